@@ -1,0 +1,1 @@
+"""The restoration MILP in Pyomo, one module per family of constraints."""

@@ -1,0 +1,1 @@
+"""pandapower tables in; a frozen, checked description of the restoration problem out."""

@@ -1,0 +1,1 @@
+"""The result: its figures, its proof in AC, and its way into the net."""

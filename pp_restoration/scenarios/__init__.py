@@ -1,0 +1,1 @@
+"""Profiles, scenarios and their sampling."""

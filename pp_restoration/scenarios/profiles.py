@@ -1,0 +1,46 @@
+"""Profiles in the form that simbench returns, and weighted sets of them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pp_restoration.errors import InputError, Problem
+
+Profiles = Mapping[tuple[str, str], pd.DataFrame]
+
+
+class Scenarios:
+    """Several possible courses of the same horizon.
+
+    Each of `profiles` maps (table, column) to a DataFrame with a row per step and a column per element index.
+    Without `probabilities` all are equally likely.
+    """
+
+    def __init__(self, profiles: Sequence[Profiles], probabilities: Sequence[float] | None = None) -> None:
+        if isinstance(profiles, Mapping) or not len(profiles):
+            raise InputError("Scenarios takes a list of one or more profile dicts")
+        self.profiles = list(profiles)
+        count = len(self.profiles)
+        self.probabilities = [1 / count] * count if probabilities is None else _checked(probabilities, count)
+
+    def __len__(self) -> int:
+        return len(self.profiles)
+
+    def __repr__(self) -> str:
+        return f"Scenarios({len(self)} with probabilities {', '.join(f'{p:.3g}' for p in self.probabilities)})"
+
+
+def _checked(probabilities: Sequence[float], count: int) -> list[float]:
+    values = pd.to_numeric(pd.Series(list(probabilities), dtype=object), errors="coerce").to_numpy(float)
+    problems = [
+        Problem(f"must be between 0 and 1, not {values[i]}", "scenarios", int(i), "probabilities")
+        for i in np.flatnonzero(~((values >= 0) & (values <= 1)))
+    ]
+    if len(values) != count:
+        problems.append(Problem(f"{len(values)} values for {count} scenarios", "scenarios", None, "probabilities"))
+    if abs(values.sum() - 1) > 1e-6:
+        problems.append(Problem(f"must sum to 1, not {values.sum():.7g}", "scenarios", None, "probabilities"))
+    if problems:
+        raise InputError(problems)
+    return [float(value) for value in values]

@@ -1,0 +1,1 @@
+"""Switch search, dispatch and AC correction."""
