@@ -1,0 +1,18 @@
+"""Names for the array types that the package passes around."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[Any]
+Ints = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+Objects = NDArray[Any]
+
+
+def ratio(above: Any, below: Any, otherwise: float = 0.0) -> NDArray[Any]:
+    """Divide elementwise, giving `otherwise` where the divisor is zero."""
+    zero = np.asarray(below) == 0
+    return np.where(zero, otherwise, above / np.where(zero, 1, below))

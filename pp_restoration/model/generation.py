@@ -1,0 +1,73 @@
+"""Generators, the upstream grid and the masters' ratings (eq. 53 to 56 and 78 to 80)."""
+
+from typing import Any
+
+import numpy as np
+
+from pp_restoration.arrays import Flags, Ints, Objects
+from pp_restoration.model.devices import Devices
+from pp_restoration.model.terms import constraints, is_number, total
+
+_RATING_SIDES = 32
+
+
+def add_active_power(devices: Devices, which: Flags) -> None:
+    """Eq. 53, 55 and 56, as moves up and down from each unit's base output."""
+    problem, status = devices.problem, devices.status
+    units, offers = problem.grid.units, problem.offers
+    rows = np.flatnonzero(which & ~units.stores)
+    base, price = offers.base[:, rows], units.price[rows] * ~units.is_root[rows]
+    base_cost = np.maximum(devices.periods.mean(base.real), 0) * price * ~problem.fed[units.node[rows]]
+    q_per_p, gate = offers.q_per_p[:, rows], status.units[rows]
+    devices.constant(units, rows, base.real + 0j, gate, cost=base_cost)
+    devices.move("p_more", units, rows, offers.p_more[:, rows], 1 + 1j * q_per_p, gate, cost=price, **change_rates(devices, rows))
+    devices.move("p_less", units, rows, offers.p_less[:, rows], -1 - 1j * q_per_p, gate, **change_rates(devices, rows))
+
+
+def add_reactive_power(devices: Devices, which: Flags) -> None:
+    """Eq. 54 for units that follow."""
+    units, offers, status = devices.problem.grid.units, devices.problem.offers, devices.status
+    rows = np.flatnonzero(which)
+    base = 1j * offers.base[:, rows].imag
+    devices.constant(units, rows, base, status.units[rows])
+    devices.constant(units, rows, -base, status.masters[rows])
+    following = status.units[rows] - status.masters[rows]
+    for name, room, effect in (("q_more", offers.q_more, 1j), ("q_less", offers.q_less, -1j)):
+        devices.move(name, units, rows, room[:, rows], effect, following, **change_rates(devices, rows))
+
+
+def add_master_ratings(devices: Devices) -> None:
+    """Eq. 54 for a unit that may become a master, and a polygon around its `sn_mva`."""
+    units, offers, masters = devices.problem.grid.units, devices.problem.offers, devices.status.masters
+    rows = np.flatnonzero([not is_number(master) for master in masters])
+    low, high = (np.clip(limit[:, rows], -offers.largest, offers.largest) for limit in (units.master_q_min, units.master_q_max))
+    base = np.clip(0, low, high)
+    devices.constant(units, rows, 1j * base, masters[rows])
+    devices.move("master_q_more", units, rows, high - base, 1j, masters[rows])
+    devices.move("master_q_less", units, rows, base - low, -1j, masters[rows])
+    p_size = np.maximum(offers.base.real + offers.p_more, offers.p_less - offers.base.real)[:, rows]
+    q_size = np.maximum(np.maximum(high, -low), (np.abs(offers.base.imag) + offers.q_more + offers.q_less)[:, rows])
+    for unit, reach in zip(rows, np.hypot(p_size, q_size).max(axis=0).tolist(), strict=True):
+        if reach > units.s_max[unit]:
+            for k in range(len(devices.periods)):
+                constraints(devices.block, "master_rating", _rating_sides(devices, unit, k, reach, masters))
+
+
+def _rating_sides(devices: Devices, unit: int, k: int, reach: float, masters: Objects) -> list[Any]:
+    units = devices.problem.grid.units
+    power = [
+        (part.effect[k, i], part.items[k, i])
+        for part in (*devices.fixed, *devices.moves)
+        if part.table is units
+        for i in np.flatnonzero(part.rows == unit)
+    ]
+    return [
+        total([*(((effect * turn).real, item) for effect, item in power), (reach - units.s_max[unit], masters[unit])]) <= reach
+        for turn in np.exp(2j * np.pi * np.arange(_RATING_SIDES) / _RATING_SIDES)
+    ]
+
+
+def change_rates(devices: Devices, rows: Ints) -> dict[str, Flags]:
+    units = devices.problem.grid.units
+    fed, source = devices.problem.fed[units.node[rows]], units.is_root[rows]
+    return {"redispatch": fed & ~source, "drift": ~fed}

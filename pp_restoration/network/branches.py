@@ -1,0 +1,158 @@
+"""Reads lines, transformers, impedances and switches."""
+
+from typing import Any
+
+import numpy as np
+
+from pp_restoration.arrays import Complexes, Floats, Ints
+from pp_restoration.network.grid import Branches, Switches
+from pp_restoration.network.tables import Tables
+from pp_restoration.network.transformers import SIDES, pi_section, three_winding, two_winding
+
+SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+
+
+def read_branches(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
+    """`vn_kv` is given per node, and `options` are the net's power flow options."""
+    parts = [_lines(tables, vn_kv, options), _couplers(tables, vn_kv, options)]
+    if len(tables.net.trafo):
+        parts.append(_transformers(tables, vn_kv, options))
+    if len(tables.net.trafo3w):
+        parts += _windings(tables, vn_kv, options)
+    if len(tables.net.impedance):
+        parts.append(_impedances(tables))
+    if len(tables.net.xward):
+        parts.append(_xwards(tables, vn_kv))
+    return Branches.join(parts, axis=0)
+
+
+def read_switches(tables: Tables, branches: Branches) -> Switches:
+    """Find the branch end that each switch sits at."""
+    frame = tables.net.switch
+    kind, bus = tables.text("switch", "et"), tables.position("switch", "bus")
+    tables.refuse("switch", ~np.isin(kind, ["b", *SWITCHED_TABLES]), "et", "must be b, l, t or t3, not {value}")
+    ends = {
+        (table, index, node): (row, end)
+        for end in (1, 0)
+        for row, (table, index, node) in enumerate(
+            zip(branches.table, branches.index.tolist(), branches.node[:, end].tolist(), strict=True)
+        )
+    }
+    element = np.where(kind == "b", frame.index, tables.number("switch", "element"))
+    keys = zip((SWITCHED_TABLES.get(et, "switch") for et in kind), element.tolist(), bus.tolist(), strict=True)
+    place = np.array([ends.get(key, (-1, 0)) for key in keys], int).reshape(-1, 2)
+    for et, table in SWITCHED_TABLES.items():
+        tables.refuse("switch", (kind == et) & (place[:, 0] < 0), "element", f"no {table} {{value}} ends at its bus")
+    return Switches(
+        np.full(len(frame), "switch", object),
+        frame.index.to_numpy(np.int64),
+        branch=place[:, 0],
+        end=place[:, 1],
+        closed=tables.flag("switch", "closed"),
+        operable=tables.flag("switch", "operable", True),
+    )
+
+
+def _branches(tables: Tables, table: str, node: Ints, z: Complexes, **given: Any) -> Branches:
+    count = len(z)
+    max_loading = tables.number(table, "max_loading_percent", 100, at_least=0, is_limit=True)
+    defaults = {
+        "table": np.full(count, table, object),
+        "index": tables.net[table].index.to_numpy(np.int64),
+        "z_back": z,
+        "y": np.zeros((count, 2), complex),
+        "tap": np.ones(count, complex),
+        "rating": np.full((count, 2), np.inf),
+        "max_loading": np.where(max_loading == 0, 100, max_loading),  # pandapower fills new columns with 0
+        "in_service": None if table == "switch" else tables.flag(table, "in_service"),
+        "switchable": np.zeros(count, bool),
+    }
+    return Branches(node=node, z=z, **(defaults | given))
+
+
+def _ends(tables: Tables, table: str, first: str, second: str) -> Ints:
+    return np.column_stack([tables.position(table, first), tables.position(table, second)])
+
+
+def _lines(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
+    node = _ends(tables, "line", "from_bus", "to_bus")
+    length, parallel = tables.number("line", "length_km", positive=True), tables.number("line", "parallel", 1, positive=True)
+    r, x = tables.number("line", "r_ohm_per_km"), tables.number("line", "x_ohm_per_km")
+    tables.refuse("line", (r == 0) & (x == 0), "x_ohm_per_km", "the line has no impedance; use a bus-bus switch")
+    if options.get("consider_line_temperature"):
+        r = r * (1 + tables.number("line", "alpha", 4e-3) * (tables.number("line", "temperature_degree_celsius") - 20))
+    base_ohm = vn_kv[node[:, 0]] ** 2
+    susceptance = 2 * np.pi * tables.net.f_hz * tables.number("line", "c_nf_per_km") * 1e-9
+    half = (tables.number("line", "g_us_per_km", 0) * 1e-6 + 1j * susceptance) * length * parallel * base_ohm / 2
+    max_i_ka = tables.number("line", "max_i_ka", positive=True, is_limit=True) * tables.number("line", "df", 1, positive=True)
+    return _branches(
+        tables,
+        "line",
+        node,
+        (r + 1j * x) * length / parallel / base_ohm,
+        y=np.column_stack([half, half]),
+        rating=(max_i_ka * parallel)[:, None] * np.sqrt(3) * vn_kv[node],
+        switchable=tables.flag("line", "switchable", tables.net.switch.empty),
+    )
+
+
+def _couplers(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
+    rows = tables.text("switch", "et") == "b"
+    node = np.column_stack([tables.position("switch", "bus"), tables.position("switch", "element", rows=rows)])
+    z_ohm = tables.number("switch", "z_ohm", np.nan, at_least=0)
+    message = "is empty, so pandapower conducts with numba and not without; set it to 0"
+    tables.refuse("switch", rows & np.isnan(z_ohm), "z_ohm", message)
+    direction = options.get("switch_rx_ratio", 2) + 1j
+    z = z_ohm / vn_kv[node[:, 0]] ** 2 * direction / abs(direction)
+    count = int(rows.sum())
+    index = tables.net.switch.index.to_numpy(np.int64)[rows]
+    return _branches(
+        tables, "switch", node[rows], z[rows], index=index, in_service=np.ones(count, bool), max_loading=np.full(count, 100.0)
+    )
+
+
+def _section(winding: Any, bus_kv: Floats, options: dict[str, Any]) -> dict[str, Complexes]:
+    z, y, tap = pi_section(winding, bus_kv, options.get("trafo_model", "t") == "t")
+    return {"z": z, "y": y, "tap": tap if options.get("calculate_voltage_angles", True) else np.abs(tap) + 0j}
+
+
+def _transformers(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
+    node, winding = _ends(tables, "trafo", "hv_bus", "lv_bus"), two_winding(tables)
+    rated_kv = np.column_stack([tables.number("trafo", f"vn_{side}_kv", positive=True) for side in ("hv", "lv")])
+    rating = (winding.sn_mva * tables.number("trafo", "df", 1, positive=True))[:, None] * vn_kv[node] / rated_kv
+    return _branches(tables, "trafo", node, rating=rating, **_section(winding, vn_kv[node], options))
+
+
+def _windings(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> list[Branches]:
+    star = len(tables.net.bus) + np.arange(len(tables.net.trafo3w))
+    parts = []
+    for side, winding in zip(SIDES, three_winding(tables, options.get("trafo3w_losses", "hv")), strict=True):
+        bus = tables.position("trafo3w", f"{side}_bus")
+        outer = winding.sn_mva * vn_kv[bus] / tables.number("trafo3w", f"vn_{side}_kv", positive=True)
+        order = slice(None) if side == "hv" else slice(None, None, -1)
+        node = np.column_stack([bus, star])[:, order]
+        rating = np.column_stack([outer, np.full(len(star), np.inf)])[:, order]
+        parts.append(_branches(tables, "trafo3w", node, rating=rating, **_section(winding, vn_kv[node], options)))
+    return parts
+
+
+def _impedances(tables: Tables) -> Branches:
+    def pair(real: str, imaginary: str, default: float | None = None) -> Complexes:
+        return tables.number("impedance", real, default) + 1j * tables.number("impedance", imaginary, default)
+
+    sn_mva = tables.number("impedance", "sn_mva", positive=True)
+    z, z_back = pair("rft_pu", "xft_pu") / sn_mva, pair("rtf_pu", "xtf_pu") / sn_mva
+    tables.refuse("impedance", (z == 0) | (z_back == 0), "xft_pu", "the impedance is 0; use a bus-bus switch")
+    y = np.column_stack([pair("gf_pu", "bf_pu", 0), pair("gt_pu", "bt_pu", 0)]) * sn_mva[:, None]
+    return _branches(tables, "impedance", _ends(tables, "impedance", "from_bus", "to_bus"), z, z_back=z_back, y=y)
+
+
+def _xwards(tables: Tables, vn_kv: Floats) -> Branches:
+    bus = tables.position("xward", "bus")
+    z_ohm = tables.number("xward", "r_ohm") + 1j * tables.number("xward", "x_ohm")
+    tables.refuse("xward", z_ohm == 0, "x_ohm", "the internal impedance is 0")
+    return _branches(tables, "xward", np.column_stack([bus, xward_nodes(tables)]), z_ohm / vn_kv[bus] ** 2)
+
+
+def xward_nodes(tables: Tables) -> Ints:
+    return len(tables.net.bus) + len(tables.net.trafo3w) + np.arange(len(tables.net.xward))

@@ -1,0 +1,146 @@
+"""A net as arrays, per unit of 1 MVA, so that powers read as MW and Mvar.
+
+Arrays that vary over time are snapshot by element. Branch arrays with two columns hold the from and the to end.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Objects
+from pp_restoration.network.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Elements:
+    """Rows drawn from several pandapower tables."""
+
+    table: Objects
+    index: Ints
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def label(self, row: int | np.integer[Any]) -> str:
+        return f"{self.table[row]}:{self.index[row]}"
+
+    def among(self, table: str, indices: Iterable[int]) -> Flags:
+        return (self.table == table) & np.isin(self.index, list(indices))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self], axis: int = -1) -> Self:
+        return cls(**{f.name: np.concatenate([getattr(part, f.name) for part in parts], axis) for f in fields(cls)})
+
+
+@dataclass(frozen=True)
+class Nodes(Elements):
+    """The buses in their order, then the star points of trafo3ws, then the inner buses of xwards."""
+
+    alive: Flags
+    vm_min: Floats
+    vm_max: Floats
+    shunt: Complexes  # power drawn at 1 pu by shunts and wards
+    draw: Complexes  # constant power drawn by wards
+
+
+@dataclass(frozen=True)
+class Branches(Elements):
+    """Pi sections behind an ideal transformer at the from end. A closed coupler without impedance has z = 0."""
+
+    node: Ints
+    z: Complexes
+    z_back: Complexes  # differs from z in an asymmetric impedance element
+    y: Complexes
+    tap: Complexes
+    rating: Floats  # current at 100 % loading
+    max_loading: Floats
+    in_service: Flags
+    switchable: Flags  # through in_service
+
+    @property
+    def y_closed(self) -> Complexes:
+        """Shunt admittance at each end's node while the branch conducts."""
+        return self.y / self.turns**2
+
+    @property
+    def y_stub(self) -> Complexes:
+        """Admittance at each end's node while the other end is open."""
+        far = self.y[:, ::-1]
+        return (self.y + far / (1 + self.z[:, None] * far)) / self.turns**2
+
+    @property
+    def turns(self) -> Floats:
+        return np.column_stack([np.abs(self.tap), np.ones(len(self))])
+
+
+@dataclass(frozen=True)
+class Switches(Elements):
+    branch: Ints
+    end: Ints
+    closed: Flags
+    operable: Flags
+
+
+@dataclass(frozen=True)
+class Loads(Elements):
+    """Loads, motors and asymmetric loads."""
+
+    node: Ints
+    demand: Complexes  # zero if out of service
+    priority: Floats
+    shed_price: Floats
+    program: Objects
+    dr_up: Floats
+    dr_down: Floats
+    dr_shift: Ints  # in steps
+    dr_price: Floats
+
+
+@dataclass(frozen=True)
+class Units(Elements):
+    """Everything that can feed in. Positive is generation, for storage too."""
+
+    node: Ints
+    in_service: Flags
+    is_root: Flags  # an ext_grid, or a gen that the user made a slack
+    regulates: Flags  # holds its voltage without being a slack
+    forming: Flags
+    set_point: Complexes
+    vm_set: Floats
+    va_set: Floats
+    p_min: Floats
+    p_max: Floats
+    q_min: Floats
+    q_max: Floats
+    keeps_power_factor: Flags
+    master_q_min: Floats
+    master_q_max: Floats
+    s_max: Floats
+    price: Floats
+    e_start: Floats  # NaN unless it is a storage with known energy
+    e_min: Floats
+    e_max: Floats
+    efficiency: Floats
+
+    @property
+    def stores(self) -> Flags:
+        return ~np.isnan(self.e_start)
+
+
+@dataclass(frozen=True)
+class Grid:
+    timeline: Timeline
+    nodes: Nodes
+    branches: Branches
+    switches: Switches
+    loads: Loads
+    units: Units
+
+    def stored_energy(self, units: Ints, p_mw: Floats) -> Floats:
+        """Energy at the end of each snapshot of storage `units` that feed in `p_mw` through whole scenarios."""
+        efficiency, time = self.units.efficiency[units], self.timeline
+        drawn = np.where(p_mw > 0, p_mw / efficiency, p_mw * efficiency) * time.step_h
+        used = drawn.reshape(len(p_mw) // time.steps, time.steps, len(units)).cumsum(axis=1)
+        return self.units.e_start[units] - used.reshape(p_mw.shape)

@@ -1,0 +1,151 @@
+"""Checked access to the columns of a pandapower net."""
+
+from collections.abc import Iterable
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_restoration.arrays import Flags, Floats, Ints, Objects
+from pp_restoration.errors import InputError, Problem, suggestion
+
+# Beyond this a value is a typing error, and would swamp the solver's tolerances.
+LARGEST = 1e9
+_WORDS = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0, "": np.nan, "nan": np.nan}
+
+
+class Tables:
+    """Reads columns as arrays. Faults are collected, so that one error can list them all."""
+
+    def __init__(self, net: pandapowerNet) -> None:
+        self.net = net
+        self.problems: list[Problem] = []
+
+    def raise_problems(self) -> None:
+        if self.problems:
+            raise InputError(self.problems)
+
+    def refuse(self, table: str, rows: Flags, column: str | None, message: str) -> None:
+        """Note a fault in each of `rows`. The message may quote the cell as {value}."""
+        if not rows.any():
+            return
+        frame = self.net[table]
+        for row in np.flatnonzero(rows):
+            value = frame[column].iloc[row] if column in frame else None
+            text = message.replace("{value}", repr(value) if isinstance(value, str) else str(value))
+            self.problems.append(Problem(text, table, frame.index[row], column))
+
+    def number(
+        self,
+        table: str,
+        column: str,
+        default: float | Floats | None = None,
+        *,
+        at_least: float = -np.inf,
+        at_most: float = np.inf,
+        positive: bool = False,
+        is_limit: bool = False,
+    ) -> Floats:
+        """Return a column as floats. Without `default` every cell must be filled; a limit may be infinite."""
+        values, unreadable = self._floats(table, column)
+        empty = np.isnan(values) & ~unreadable
+        faults = {
+            "must be a number, not {value}": unreadable | (empty & (default is None)),
+            f"must be finite and below {LARGEST:g}, not {{value}}": (np.abs(values) > LARGEST) & (not is_limit),
+            f"must be at least {at_least:g}, not {{value}}": values < at_least,
+            f"must be at most {at_most:g}, not {{value}}": values > at_most,
+            "must be above 0, not {value}": (values <= 0) & positive,
+        }
+        bad = np.zeros(len(values), bool)
+        for message, rows in faults.items():
+            self.refuse(table, rows & ~bad, column, message)
+            bad |= rows
+        # Reading goes on after a fault, with a value that causes no second one.
+        return np.where(bad | empty, 1.0 if default is None else default, values)
+
+    def flag(self, table: str, column: str, default: bool | None = None) -> Flags:
+        """Return a column of booleans, which may be stored as 0 and 1 or as words."""
+        frame = self.net[table]
+        if column in frame and frame[column].dtype == bool:
+            return frame[column].to_numpy(copy=True)
+        values = np.array([_truth(cell) for cell in frame.get(column, [None] * len(frame))], float)
+        empty = np.isnan(values)
+        bad = np.where(empty, default is None, (values != 0) & (values != 1))
+        self.refuse(table, bad, column, "must be true or false, not {value}")
+        return np.where(empty, bool(default), values == 1)
+
+    def text(self, table: str, column: str) -> Objects:
+        """Return a column as strings, empty where nothing is given."""
+        frame = self.net[table]
+        cells = frame.get(column, [None] * len(frame))
+        return np.array([cell if isinstance(cell, str) else "" if _blank(cell) else str(cell) for cell in cells], object)
+
+    def choice(self, table: str, column: str, choices: Iterable[str]) -> Objects:
+        """Return a column of keywords in lower case, empty where none is given."""
+        words = np.array([word.strip().lower() for word in self.text(table, column)], object)
+        words[np.isin(words, ["none", "nan"])] = ""
+        for word in sorted(set(words) - {"", *choices}):
+            self.refuse(table, words == word, column, f"{{value}} is not known; {suggestion(word, choices)}")
+        return words
+
+    def position(self, table: str, column: str, target: str = "bus", rows: Flags | None = None) -> Ints:
+        """Return the row of `target` that each cell refers to."""
+        found = self.net[target].index.get_indexer(self._floats(table, column)[0])
+        missing = (found < 0) if rows is None else (found < 0) & rows
+        self.refuse(table, missing, column, f"there is no {target} {{value}}")
+        return np.maximum(found, 0)
+
+    def ordered(self, table: str, low: str, high: str, lows: Floats, highs: Floats) -> None:
+        """Note each row whose limits are the wrong way round, in any snapshot."""
+        self.refuse(table, np.atleast_2d(lows > highs).any(axis=0), low, f"the lower limit is above {high}")
+
+    def _floats(self, table: str, column: str) -> tuple[Floats, Flags]:
+        frame = self.net[table]
+        unreadable = np.zeros(len(frame), bool)
+        if not len(frame) or column not in frame:
+            return np.full(len(frame), np.nan), unreadable
+        cells = frame[column]
+        if cells.dtype.kind in "fiub":
+            return cells.to_numpy(float, na_value=np.nan), unreadable
+        plain = cells.astype(object).map(lambda cell: cell if isinstance(cell, str | Real | np.bool_) else None)
+        values = pd.to_numeric(plain, errors="coerce").to_numpy(float, na_value=np.nan)
+        return values, np.isnan(values) & ~np.array([_blank(cell) for cell in cells])
+
+
+def _blank(cell: object) -> bool:
+    return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
+
+
+def _truth(cell: object) -> float:
+    if isinstance(cell, str):
+        return _WORDS.get(cell.strip().lower(), -1.0)
+    if isinstance(cell, Real | np.bool_):
+        return float(cell)
+    return np.nan if _blank(cell) else -1.0
+
+
+def find_elements(tables: Tables, table: str, wanted: Iterable[object], context: str) -> list[int | None]:
+    """Return the row of each element: an integer is its index, a string its name. Unknown ones give None."""
+    frame = tables.net[table]
+    names = None
+    rows: list[int | None] = []
+    for element in wanted:
+        column = None
+        if isinstance(element, str):
+            names = tables.text(table, "name") if names is None else names
+            column, found = "name", np.flatnonzero((names == element) & bool(element))
+            message = f"no {table} is named {element!r}"
+            if len(found) > 1:
+                message = f"{element!r} names {len(found)} elements ({frame.index[found][:5].tolist()}); give the index"
+            elif element.strip().isdigit():
+                message += "; to mean an index, give an integer"
+        elif isinstance(element, Real) and not isinstance(element, bool) and float(element).is_integer():
+            found = np.array([frame.index.get_loc(element)] if element in frame.index else [], int)
+            message = f"there is no such {table}"
+        else:
+            found, message = np.array([], int), "give an integer index or a name"
+        if len(found) != 1:
+            tables.problems.append(Problem(f"{message} (in {context})", table, element, column))
+        rows.append(int(found[0]) if len(found) == 1 else None)
+    return rows

@@ -1,0 +1,127 @@
+"""Two- and three-winding transformers as pi sections, by pandapower's definitions."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_restoration.arrays import Complexes, Flags, Floats, Objects, ratio
+from pp_restoration.network.tables import Tables
+
+SIDES = ("hv", "mv", "lv")
+
+
+class Winding(NamedTuple):
+    """Name-plate data. `vn_kv` holds the tapped high and low voltage, with the tap's angle as their phase."""
+
+    vn_kv: Complexes
+    shift_degree: Floats
+    z_sc: Complexes  # per unit of sn_mva
+    sn_mva: Floats
+    pfe_kw: Floats
+    i0_percent: Floats
+    leakage_hv: Complexes | complex = 0.5 + 0.5j  # shares of r and x on the high side of the T model
+
+
+def pi_section(winding: Winding, bus_kv: Floats, t_model: bool) -> tuple[Complexes, Complexes, Complexes]:
+    """Return the series impedance, the shunt admittance at both ends, and the complex ratio."""
+    relative = winding.vn_kv / bus_kv
+    referred = np.abs(relative[:, 1]) ** 2
+    z = winding.z_sc / winding.sn_mva * referred
+    iron = winding.pfe_kw / 1000
+    magnetising = (iron - 1j * np.sqrt(np.maximum((winding.i0_percent / 100 * winding.sn_mva) ** 2 - iron**2, 0))) / referred
+    tap = relative[:, 0] / relative[:, 1] * np.exp(1j * np.radians(winding.shift_degree))
+    if not t_model:
+        return z, np.column_stack([magnetising, magnetising]) / 2, tap
+    high = z.real * np.real(winding.leakage_hv) + 1j * z.imag * np.imag(winding.leakage_hv)
+    low = z - high
+    z = z + high * low * magnetising
+    return z, np.column_stack([ratio(low, z), ratio(high, z)]) * magnetising[:, None], tap
+
+
+def two_winding(tables: Tables) -> Winding:
+    vn_kv = np.column_stack([tables.number("trafo", f"vn_{side}_kv", positive=True) for side in ("hv", "lv")])
+    for changer in ("tap", "tap2"):
+        factor, side = _tap_factor(tables, "trafo", changer), tables.text("trafo", f"{changer}_side")
+        vn_kv = vn_kv * np.column_stack([np.where(side == name, factor, 1) for name in ("hv", "lv")])
+    shares = [tables.number("trafo", f"leakage_{part}_ratio_hv", 0.5) for part in ("resistance", "reactance")]
+    parallel = tables.number("trafo", "parallel", 1, positive=True)
+    return Winding(
+        vn_kv,
+        tables.number("trafo", "shift_degree", 0),
+        _short_circuit(tables, "trafo", "vk_percent", "vkr_percent"),
+        tables.number("trafo", "sn_mva", positive=True) * parallel,
+        tables.number("trafo", "pfe_kw") * parallel,
+        tables.number("trafo", "i0_percent"),
+        shares[0] + 1j * shares[1],
+    )
+
+
+def three_winding(tables: Tables, default_loss_side: str) -> list[Winding]:
+    """Return the star equivalent: high side to star point, then star point to medium and to low side."""
+    table = "trafo3w"
+    sn_mva = [tables.number(table, f"sn_{side}_mva", positive=True) for side in SIDES]
+    vn_kv = [tables.number(table, f"vn_{side}_kv", positive=True) for side in SIDES]
+    # Each vk is measured between its side and the next, on the smaller of the two ratings.
+    pairs = [
+        _short_circuit(tables, table, f"vk_{side}_percent", f"vkr_{side}_percent") / np.minimum(sn_mva[i], sn_mva[i - 2])
+        for i, side in enumerate(SIDES)
+    ]
+    factor, tap_side = _tap_factor(tables, table, "tap"), tables.text(table, "tap_side")
+    at_star = tables.flag(table, "tap_at_star_point", False)
+    loss_side = tables.text(table, "loss_side") if "loss_side" in tables.net[table] else default_loss_side
+    windings = []
+    for i, side in enumerate(SIDES):
+        outer = vn_kv[i] * np.where((tap_side == side) & ~at_star, factor, 1)
+        inner = vn_kv[0] / np.where((tap_side == side) & at_star, factor, 1)
+        windings.append(
+            Winding(
+                np.column_stack([outer, inner] if side == "hv" else [inner, outer]),
+                tables.number(table, f"shift_{side}_degree", 0),
+                (pairs[i] + pairs[i - 1] - pairs[i - 2]) / 2 * sn_mva[i],
+                sn_mva[i],
+                tables.number(table, "pfe_kw") * (loss_side == side),
+                tables.number(table, "i0_percent") * (loss_side == side),
+            )
+        )
+    return windings
+
+
+def _short_circuit(tables: Tables, table: str, total: str, real: str) -> Complexes:
+    vk, vkr = (_tabled(tables, table, column, tables.number(table, column)) / 100 for column in (total, real))
+    tables.refuse(table, vk == 0, total, "must not be 0")
+    tables.refuse(table, (np.abs(vkr) > np.abs(vk)) & (vk != 0), real, f"{{value}} is above {total}")
+    return vkr + 1j * np.sign(vk) * np.sqrt(np.maximum(vk**2 - vkr**2, 0))
+
+
+def _tap_factor(tables: Tables, table: str, changer: str) -> Complexes:
+    """The factor on the tapped side's voltage. pandapower ignores a position without a changer type."""
+    kind: Objects = tables.text(table, f"{changer}_changer_type")
+    steps = np.nan_to_num(tables.number(table, f"{changer}_pos", np.nan) - tables.number(table, f"{changer}_neutral", np.nan))
+    size = tables.number(table, f"{changer}_step_percent", 0) / 100
+    angle = np.radians(tables.number(table, f"{changer}_step_degree", 0))
+    ideal = np.exp(1j * np.where(angle != 0, steps * angle, 2 * np.arcsin(np.clip(steps * size / 2, -1, 1))))
+    stepped = 1 + steps * size * np.exp(1j * angle)
+    factor = np.select([kind == "Ideal", (kind == "Ratio") | (kind == "Symmetrical")], [ideal, stepped], 1)
+    if changer == "tap":
+        magnitude = _tabled(tables, table, "voltage_ratio", np.abs(factor))
+        factor = magnitude * np.exp(1j * np.radians(_tabled(tables, table, "angle_deg", np.angle(factor, deg=True))))
+    tables.refuse(table, factor == 0, f"{changer}_pos", "{value} takes the voltage to 0")
+    return np.where(factor == 0, 1, factor)
+
+
+def _tabled(tables: Tables, table: str, column: str, plain: Floats) -> Floats:
+    return characteristic(tables, table, tables.flag(table, "tap_dependency_table", False), "tap_pos", column, plain)
+
+
+def characteristic(tables: Tables, table: str, rows: Flags, step: str, column: str, plain: Floats) -> Floats:
+    """Return `plain`, except in `rows`, which look their value up in the characteristic table at their step."""
+    if not rows.any():
+        return plain
+    source = "shunt_characteristic_table" if table == "shunt" else "trafo_characteristic_table"
+    known = tables.net.get(source, pd.DataFrame()).reindex(columns=["id_characteristic", "step", column])
+    lookup = {(identifier, position): value for identifier, position, value in known.dropna().to_numpy(float)}
+    keys = zip(tables.number(table, "id_characteristic_table", np.nan), tables.number(table, step, np.nan), strict=True)
+    values = np.array([lookup.get(key, np.nan) for key in keys])
+    tables.refuse(table, rows & np.isnan(values), "id_characteristic_table", f"{source} has no {column} at this {step}")
+    return np.where(rows & ~np.isnan(values), values, plain)

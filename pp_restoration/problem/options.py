@@ -1,0 +1,51 @@
+"""The settings of a restoration."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from pp_restoration.errors import Problem, suggestion
+
+CHOICES = {
+    "shedding": ("continuous", "whole_loads", "none"),
+    "isolation": ("element", "switches"),
+    "method": ("auto", "direct"),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `restore` for the meaning of each."""
+
+    step_h: float = 1.0
+    shedding: str = "continuous"
+    isolation: str = "element"
+    max_cost: float | None = None
+    ac_correction: bool = True
+    method: str = "auto"
+    solver: str = "highs"
+    time_limit_s: float | None = 60.0
+    mip_gap: float = 0.005
+
+    def problems(self) -> list[Problem]:
+        found = [
+            Problem(f"{getattr(self, name)!r} is not known; {suggestion(getattr(self, name), choices)}", name)
+            for name, choices in CHOICES.items()
+            if getattr(self, name) not in choices
+        ]
+        if not 0 < _number(self.step_h) < np.inf:
+            found.append(Problem(f"must be a number above 0, not {self.step_h!r}", "step_h"))
+        for name in ("max_cost", "time_limit_s", "mip_gap"):
+            value = getattr(self, name)
+            if not (_number(value) >= 0 or (value is None and name != "mip_gap")):
+                found.append(Problem(f"must be a number of 0 or more, not {value!r}", name))
+        if not isinstance(self.solver, str):
+            found.append(Problem(f"must be the name of a Pyomo solver, not {self.solver!r}", "solver"))
+        if self.ac_correction not in (True, False):
+            found.append(Problem(f"must be True or False, not {self.ac_correction!r}", "ac_correction"))
+        return found
+
+
+def _number(value: object) -> float:
+    return float(value) if isinstance(value, Real) else np.nan

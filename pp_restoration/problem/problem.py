@@ -1,0 +1,140 @@
+"""The restoration problem, read from a net and checked."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pp_restoration.arrays import Complexes, Flags, Floats
+from pp_restoration.flow.circuit import Readings
+from pp_restoration.flow.limits import Limits, measure
+from pp_restoration.network.convert import check_structure, read_grid
+from pp_restoration.network.grid import Grid
+from pp_restoration.network.outages import Damage, Outages, isolate, read_outages
+from pp_restoration.network.tables import Tables
+from pp_restoration.network.timeline import read_timeline
+from pp_restoration.network.topology import Gates, Topology, components, reached, read_gates, roots, usable_units
+from pp_restoration.problem.offers import Offers, make_offers
+from pp_restoration.problem.options import Options
+from pp_restoration.scenarios.profiles import Profiles, Scenarios
+
+
+@dataclass(frozen=True)
+class Problem:
+    grid: Grid  # with the damage isolated
+    gates: Gates
+    damage: Damage
+    options: Options
+    offers: Offers
+    fed: Flags  # nodes that still have the grid
+    protected: Flags  # nodes that must stay on it, served in full: all fed ones, unless the grid cannot carry them
+    healthy: Readings
+    limits: Limits  # what the plan is judged by
+    ac_limits: Limits  # what it is planned for: these also admit an isolated state that is within tolerance
+    linear_limits: Limits  # the same, for the linear flow, whose error must not make a healthy grid look sick
+
+    @cached_property
+    def counted(self) -> Floats:
+        """The demand that counts as unserved when it is missed. A load that feeds in on balance does not."""
+        time, demand = self.grid.timeline, self.grid.loads.demand.real
+        return demand * np.repeat(time.by_scenario(demand).sum(axis=1) > 0, time.steps, axis=0)
+
+    @cached_property
+    def worth(self) -> Floats:
+        """Each load's expected weighted demand."""
+        return self.grid.timeline.hours @ self.counted * self.grid.loads.priority
+
+    @cached_property
+    def candidates(self) -> Flags:
+        """The units that may become a master."""
+        return self.grid.units.forming & usable_units(self.grid) & ~self.protected[self.grid.units.node]
+
+    @cached_property
+    def whole_loads(self) -> Flags:
+        """The loads that are on or off for the whole horizon."""
+        loads = self.grid.loads
+        free = ~self.protected[loads.node] & (loads.program == "") & (self.counted > 0).any(axis=0)
+        return free & (self.options.shedding == "whole_loads")
+
+    @cached_property
+    def untouched(self) -> Topology:
+        """The plan that isolates the damage and does nothing else."""
+        units = self.grid.units
+        return Topology(self.gates.closed, np.zeros(len(units), bool), np.ones(len(self.grid.loads), bool), ~self.offers.optional)
+
+    def energised(self, topology: Topology) -> Flags:
+        return reached(self.grid, np.asarray(topology.closed.all(axis=1)), roots(self.grid) | topology.masters)
+
+    def base_dispatch(self, topology: Topology, nodes: Flags) -> tuple[Complexes, Complexes]:
+        """Power of every load and unit when those at `nodes` do what they prefer, and all others nothing."""
+        loads, units = self.grid.loads, self.grid.units
+        output = np.where(topology.units_on, self.offers.base, self.offers.otherwise)
+        return loads.demand * (topology.loads_on & nodes[loads.node]), output * (usable_units(self.grid) & nodes[units.node])
+
+    def unprotected(self, nodes: Flags) -> "Problem":
+        """The same problem, where customers at `nodes` may be shed although they still have the grid."""
+        return replace(self, protected=self.protected & ~nodes)
+
+
+def read_problem(net: pandapowerNet, outages: Outages, profiles: Profiles | Scenarios | None, options: Options) -> Problem:
+    """Check all input, isolate the damage, and find the area cut off. Raises one InputError for all faults."""
+    tables = Tables(net)
+    tables.problems += (faults := options.problems())
+    if not isinstance(net, pandapowerNet):
+        raise TypeError(f"the first argument must be a pandapower net, not {type(net).__name__}")
+    check_structure(Tables(net))
+    timeline = read_timeline(tables, profiles, 1.0 if faults else options.step_h)
+    healthy = read_grid(tables, timeline)
+    damaged = read_outages(tables, outages)
+    tables.raise_problems()
+    _check_voltage_set_points(tables, healthy)
+    grid, damage = isolate(healthy, damaged, options.isolation == "switches")
+    gates = read_gates(grid)
+    fed = reached(grid, np.asarray(gates.closed.all(axis=1)), roots(grid))
+
+    before, linear_before = _at_set_points(healthy, read_gates(healthy).closed)
+    after, linear_after = _at_set_points(grid, gates.closed)
+    limits = Limits.stated(grid).admitting(before)
+    sound = _sound_parts(grid, gates, limits, after)
+    ac_limits = limits.admitting(_only(grid, after, sound))
+    linear_limits = ac_limits.admitting(linear_before).admitting(_only(grid, linear_after, sound))
+    offers = make_offers(grid, fed[grid.units.node], linear_limits, before.power)
+    return Problem(grid, gates, damage, options, offers, fed, fed, before, limits, ac_limits, linear_limits)
+
+
+def _at_set_points(grid: Grid, closed: Flags) -> tuple[Readings, Readings]:
+    usable = usable_units(grid)
+    return measure(grid, closed, roots(grid), grid.units.regulates & usable, grid.loads.demand, grid.units.set_point * usable)
+
+
+def _sound_parts(grid: Grid, gates: Gates, limits: Limits, readings: Readings) -> Flags:
+    """The nodes of those connected parts that keep their limits, within tolerance, in every snapshot."""
+    label, broken = components(grid, np.asarray(gates.closed.all(axis=1))), np.isnan(readings.vm).any(axis=0)
+    attached = np.where(gates.closed[:, 0], grid.branches.node[:, 0], grid.branches.node[:, 1])
+    places = (np.arange(len(grid.nodes)), attached, *[grid.units.node] * 3)
+    breaches = limits.breaches(grid, np.zeros(len(grid.units), bool), readings)
+    for place, (_, _, breached) in zip(places, breaches.values(), strict=True):
+        broken[place[breached.any(axis=0)]] = True
+    return ~np.isin(label, label[broken])
+
+
+def _only(grid: Grid, readings: Readings, nodes: Flags) -> Readings:
+    return readings._replace(
+        vm=np.where(nodes, readings.vm, np.nan),
+        loading=np.where(nodes[grid.branches.node].any(axis=1), readings.loading, np.nan),
+        power=np.where(nodes[grid.units.node], readings.power, complex(np.nan, np.nan)),
+    )
+
+
+def _check_voltage_set_points(tables: Tables, grid: Grid) -> None:
+    """pandapower cannot solve a net in which two sources hold one bus at different voltages."""
+    units = grid.units
+    fused = components(grid, read_gates(grid).closed.all(axis=1) & (grid.branches.z == 0))
+    first: dict[int, int] = {}
+    for unit in np.flatnonzero((units.is_root | units.regulates) & usable_units(grid)).tolist():
+        other = first.setdefault(int(fused[units.node[unit]]), unit)
+        if not np.allclose(units.vm_set[:, unit], units.vm_set[:, other]):
+            rows = tables.net[units.table[unit]].index == units.index[unit]
+            tables.refuse(units.table[unit], rows, "vm_pu", f"differs from that of {units.label(other)} on the same bus")
+    tables.raise_problems()
