@@ -1,0 +1,59 @@
+"""Get a file's bytes and decode them, whichever program saved it."""
+
+import codecs
+import os
+from pathlib import Path
+
+from pp_restoration.errors import InputError, Problem
+
+FilePath = str | os.PathLike[str]
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def refusal(path: FilePath, message: str) -> InputError:
+    """Return the error for a file that cannot be used at all."""
+    return InputError([Problem(message, str(path))])
+
+
+def read_bytes(path: FilePath) -> bytes:
+    try:
+        data = Path(path).read_bytes()
+    except (OSError, ValueError) as error:
+        raise refusal(path, f"cannot be read: {getattr(error, 'strerror', None) or error}") from error
+    if not data.strip():
+        raise refusal(path, "is empty")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise refusal(path, "is an old .xls or a password-protected workbook; save it as a plain .xlsx")
+    return data
+
+
+def is_workbook(data: bytes) -> bool:
+    """Go by the content, as the suffix often lies: an .xlsx file is a zip archive."""
+    return data.startswith(b"PK\x03\x04")
+
+
+def decode(path: FilePath, data: bytes) -> tuple[str, bool]:
+    """Return the text, and whether its code page had to be guessed."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    start = data[:200]
+    if encoding is None and start.count(0) > len(start) / 4:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        text, guessed = data.decode(encoding or "utf-8"), False
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise refusal(path, f"is not valid {encoding.upper()} text at byte {error.start}") from error
+        # Only names can hold other letters than ASCII, and a few names are too little to detect a code page from.
+        text, guessed = data.decode("cp1252", errors="replace"), True
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise refusal(path, "is neither text nor an .xlsx workbook")
+    return text, guessed
