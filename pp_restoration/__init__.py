@@ -1,6 +1,37 @@
-"""Service restoration and microgrid formation for pandapower."""
+"""Service restoration and microgrid formation for pandapower.
 
+The names in `__all__` are the public interface. Every other module is internal and may change.
+"""
+
+from pp_restoration import networks
 from pp_restoration.errors import InputError, RestorationWarning, SolverError
+from pp_restoration.files.forecast import read_forecast
+from pp_restoration.files.net import read_net
+from pp_restoration.files.outages import read_outages
+from pp_restoration.files.profiles import read_profiles
+from pp_restoration.plan.plan import Plan
+from pp_restoration.plan.writing import reset
+from pp_restoration.restore import restore
 from pp_restoration.scenarios.profiles import Scenarios
+from pp_restoration.scenarios.sampling import sample_scenarios
+from pp_restoration.studies.pareto import ParetoFront, pareto_front
+from pp_restoration.studies.sensitivity import sensitivity
 
-__all__ = ["InputError", "RestorationWarning", "Scenarios", "SolverError"]
+__all__ = [
+    "InputError",
+    "ParetoFront",
+    "Plan",
+    "RestorationWarning",
+    "Scenarios",
+    "SolverError",
+    "networks",
+    "pareto_front",
+    "read_forecast",
+    "read_net",
+    "read_outages",
+    "read_profiles",
+    "reset",
+    "restore",
+    "sample_scenarios",
+    "sensitivity",
+]

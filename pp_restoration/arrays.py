@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
+# The names tell the reader the dtype. numpy's stubs lose track of it in most operations, so mypy is not told.
+Floats = NDArray[Any]
 Complexes = NDArray[Any]
-Ints = NDArray[np.integer[Any]]
-Flags = NDArray[np.bool_]
+Ints = NDArray[Any]
+Flags = NDArray[Any]
 Objects = NDArray[Any]
 
 

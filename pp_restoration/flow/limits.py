@@ -54,7 +54,7 @@ class Limits:
         units = grid.units
         size = np.nan_to_num(np.maximum(units.p_max, -units.p_min), posinf=0)
         margin = MW_TOLERANCE + POWER_TOLERANCE_SHARE * size
-        s_max = np.broadcast_to(np.where(masters, units.s_max, np.inf), size.shape)
+        s_max = np.where(masters, units.s_max, np.full(size.shape, np.inf))
         return {
             "vm_pu": (self.vm_min, self.vm_max, VM_TOLERANCE),
             "loading_percent": (np.broadcast_to(-np.inf, self.loading.shape), self.loading, LOADING_TOLERANCE),
@@ -97,5 +97,7 @@ def measure(
             vm, loading, p_mw, q_mvar, _ = np.split(flow.quantities(state), flow.starts[1:-1], axis=1)
             readings.vm[:, circuit.nodes], readings.loading[:, circuit.branches] = vm, loading
             readings.va[:, circuit.nodes] = np.degrees(state.angle[:, circuit.terminal[circuit.nodes]])
-            readings.power[:, circuit.sources] = np.where(circuit.is_slack, p_mw, output[:, circuit.sources].real) + 1j * q_mvar
+            readings.power[:, circuit.sources] = (
+                np.where(circuit.is_slack, p_mw, output[:, circuit.sources].real) + 1j * q_mvar
+            )
     return results

@@ -96,12 +96,16 @@ def _add_delayed(devices: Devices, name: str, rows: Ints, shares: dict[int, floa
         _no_net_rise(devices, name, cut, rise)
 
 
-def _link_steps(devices: Devices, name: str, cut: Objects, rise: Objects, shares: dict[int, float], room: Floats) -> None:
+def _link_steps(
+    devices: Devices, name: str, cut: Objects, rise: Objects, shares: dict[int, float], room: Floats
+) -> None:
     steps = devices.periods.steps
     for k, i in np.ndindex(cut.shape):
         causes = [(k - lag, share) for lag, share in shares.items() if 0 <= k % steps - lag < steps]
         if not is_number(rise[k, i]):
-            constraints(devices.block, f"{name}_return", [total([(-1, rise[k, i]), *((s, cut[j, i]) for j, s in causes)]) == 0])
+            constraints(
+                devices.block, f"{name}_return", [total([(-1, rise[k, i]), *((s, cut[j, i]) for j, s in causes)]) == 0]
+            )
         # The first steps' sets lie inside a later one, unless the horizon ends before it.
         if len(causes) == len(shares) or k % steps == steps - 1:
             rivals = [(cut[j, i], room[j, i]) for j in (k, *(j for j, _ in causes)) if not is_number(cut[j, i])]

@@ -103,7 +103,10 @@ class Devices:
             self.block,
             name,
             (
-                total([*zip(span, out[:, i], strict=True), *zip(-span, back[:, i], strict=True), (-most[j, i], gate[i])]) <= 0
+                total(
+                    [*zip(span, out[:, i], strict=True), *zip(-span, back[:, i], strict=True), (-most[j, i], gate[i])]
+                )
+                <= 0
                 for j, span in enumerate(self.periods.spans())
                 for i in range(len(gate))
             ),

@@ -20,7 +20,9 @@ def add_active_power(devices: Devices, which: Flags) -> None:
     base_cost = np.maximum(devices.periods.mean(base.real), 0) * price * ~problem.fed[units.node[rows]]
     q_per_p, gate = offers.q_per_p[:, rows], status.units[rows]
     devices.constant(units, rows, base.real + 0j, gate, cost=base_cost)
-    devices.move("p_more", units, rows, offers.p_more[:, rows], 1 + 1j * q_per_p, gate, cost=price, **change_rates(devices, rows))
+    devices.move(
+        "p_more", units, rows, offers.p_more[:, rows], 1 + 1j * q_per_p, gate, cost=price, **change_rates(devices, rows)
+    )
     devices.move("p_less", units, rows, offers.p_less[:, rows], -1 - 1j * q_per_p, gate, **change_rates(devices, rows))
 
 
@@ -40,7 +42,9 @@ def add_master_ratings(devices: Devices) -> None:
     """Eq. 54 for a unit that may become a master, and a polygon around its `sn_mva`."""
     units, offers, masters = devices.problem.grid.units, devices.problem.offers, devices.status.masters
     rows = np.flatnonzero([not is_number(master) for master in masters])
-    low, high = (np.clip(limit[:, rows], -offers.largest, offers.largest) for limit in (units.master_q_min, units.master_q_max))
+    low, high = (
+        np.clip(limit[:, rows], -offers.largest, offers.largest) for limit in (units.master_q_min, units.master_q_max)
+    )
     base = np.clip(0, low, high)
     devices.constant(units, rows, 1j * base, masters[rows])
     devices.move("master_q_more", units, rows, high - base, 1j, masters[rows])
@@ -62,7 +66,8 @@ def _rating_sides(devices: Devices, unit: int, k: int, reach: float, masters: Ob
         for i in np.flatnonzero(part.rows == unit)
     ]
     return [
-        total([*(((effect * turn).real, item) for effect, item in power), (reach - units.s_max[unit], masters[unit])]) <= reach
+        total([*(((effect * turn).real, item) for effect, item in power), (reach - units.s_max[unit], masters[unit])])
+        <= reach
         for turn in np.exp(2j * np.pi * np.arange(_RATING_SIDES) / _RATING_SIDES)
     ]
 

@@ -15,7 +15,9 @@ def add_demand(devices: Devices) -> None:
     missed = {name: rate * demand for name, rate in unserved_rates(devices, rows).items()}
     missed["dark"] = missed["unserved"]
     devices.count(np.full(len(rows), 1.0, object), **missed)
-    devices.constant(loads, rows, -loads.demand[:, rows], status.loads[rows], **{name: -rate for name, rate in missed.items()})
+    devices.constant(
+        loads, rows, -loads.demand[:, rows], status.loads[rows], **{name: -rate for name, rate in missed.items()}
+    )
     whole = problem.whole_loads[rows]
     price = (demand * loads.shed_price[rows] * ~problem.fed[loads.node[rows]])[:, whole]
     devices.count(status.nodes[loads.node[rows[whole]]], shed_cost=price)

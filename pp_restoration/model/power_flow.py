@@ -56,10 +56,18 @@ class PowerFlow:
         """Per period, the most P + jQ that a radial branch can carry away from its source, and towards it."""
         grid, sketch = self.grid, self.sketch
         shunts = np.concatenate([sketch.shunt, np.conj(grid.branches.y_stub[sketch.ends])])
-        drawn, given = (np.full(len(self.periods), _positive(sign * shunts).sum() * (1.5 + self.periods.safety)) for sign in (1, -1))
+        drawn, given = (
+            np.full(len(self.periods), _positive(sign * shunts).sum() * (1.5 + self.periods.safety)) for sign in (1, -1)
+        )
         upstream = np.zeros(len(self.periods))
         for part in (*self.devices.fixed, *self.devices.moves):
-            power = part.effect * part.most * np.array([not is_number(item) or item > 0 for item in part.items.ravel()], bool).reshape(part.most.shape)
+            power = (
+                part.effect
+                * part.most
+                * np.array([not is_number(item) or item > 0 for item in part.items.ravel()], bool).reshape(
+                    part.most.shape
+                )
+            )
             is_root = grid.units.is_root[part.rows] if part.table is grid.units else np.zeros(len(part.rows), bool)
             upstream += np.maximum(power.real, 0) @ is_root
             drawn += _positive(-power) @ ~is_root
@@ -116,7 +124,11 @@ class PowerFlow:
             if is_number(on):
                 continue
             for sign, limit in ((1, self.v_min[k, node]), (-1, self.v_max[k, node])):
-                terms = [(-1, self.v[k, node]), (limit, on), *((square - limit, master) for square, master in held[node])]
+                terms = [
+                    (-1, self.v[k, node]),
+                    (limit, on),
+                    *((square - limit, master) for square, master in held[node]),
+                ]
                 constraints(self.block, "voltage_limit", [total((sign * c, item) for c, item in terms) <= 0])
                 usable = (master <= 0 for square, master in held[node] if sign * (square - limit) < -1e-9)
                 constraints(self.block, "master_voltage", usable)
@@ -127,12 +139,18 @@ class PowerFlow:
         weights = [1, -1] / branches.turns**2
         for row in self.sketch.branches.tolist():
             nodes, z = branches.node[row], branches.z[row]
-            drop = [*zip(weights[row], self.v[k, nodes], strict=True), (-2 * z.real, self.p[k, row]), (-2 * z.imag, self.q[k, row])]
+            drop = [
+                *zip(weights[row], self.v[k, nodes], strict=True),
+                (-2 * z.real, self.p[k, row]),
+                (-2 * z.imag, self.q[k, row]),
+            ]
             if not switching.is_edge[row]:
                 constraints(self.block, "voltage_drop", [total(drop) == 0])
                 continue
             for sign in (1, -1):
-                apart = np.maximum(sign * weights[row] * self.v_max[k, nodes], sign * weights[row] * self.v_min[k, nodes])
+                apart = np.maximum(
+                    sign * weights[row] * self.v_max[k, nodes], sign * weights[row] * self.v_min[k, nodes]
+                )
                 slack = [*zip(-apart, switching.end_on[row], strict=True), (apart.sum(), switching.live[row])]
                 constraints(self.block, "voltage_drop", [total([*((sign * c, item) for c, item in drop), *slack]) <= 0])
 
@@ -155,7 +173,9 @@ class PowerFlow:
         for loop in self.sketch.loops:
             kept = self.switching.kept[loop.chord]
             angle = total(
-                term for row, sign in loop.branches for term in ((sign * z[row].imag, self.p[k, row]), (-sign * z[row].real, self.q[k, row]))
+                term
+                for row, sign in loop.branches
+                for term in ((sign * z[row].imag, self.p[k, row]), (-sign * z[row].real, self.q[k, row]))
             )
             if self.switching.is_edge[loop.chord]:
                 play = min(np.pi, sum(2 * abs(z[row]) * min(largest, self.s_max[k, row]) for row, _ in loop.branches))
@@ -169,7 +189,11 @@ class PowerFlow:
         branches, switching = self.grid.branches, self.switching
         size, nodes = abs(branches.z[row]), branches.node[row]
         weights = size * abs(point) ** 2 / 2 / branches.turns[row] ** 2
-        terms = [(2 * size * point.real, self.p[k, row]), (2 * size * point.imag, self.q[k, row]), (-1, self.loss[k, row])]
+        terms = [
+            (2 * size * point.real, self.p[k, row]),
+            (2 * size * point.imag, self.q[k, row]),
+            (-1, self.loss[k, row]),
+        ]
         terms += zip(-weights, self.v[k, nodes], strict=True)
         if switching.is_edge[row]:  # An open branch's voltages are of no use to it, which tightens the relaxation.
             unused = weights * self.v_min[k, nodes]

@@ -53,7 +53,9 @@ def make_sketch(problem: Problem, area: Flags, free: Flags, detailed: Flags) -> 
     keep = detailed.copy()
     keep[grid.units.node[roots(grid) | problem.candidates]] = True
     keep[branches.node[switchable]] = True
-    host = side_arms(grid, possible, keep)
+    host = np.arange(len(area))
+    for leaf, parent in reversed(stripped_leaves(grid, possible, keep)):
+        host[leaf] = host[parent]
     fixed_ends = gates.closed & in_area & ~switchable[:, None]
     drawn = np.conj(np.where(possible[:, None], branches.y_closed, branches.y_stub))
     shunt = np.zeros(len(area), complex)
@@ -65,8 +67,8 @@ def make_sketch(problem: Problem, area: Flags, free: Flags, detailed: Flags) -> 
     return Sketch(area, gates, block, host, np.flatnonzero(kept), in_area & switchable[:, None], shunt, loops)
 
 
-def side_arms(grid: Grid, branches: Flags, keep: Flags) -> Ints:
-    """Strip leaves that are not in `keep` until none is left. Returns the remaining node that each one hangs from."""
+def stripped_leaves(grid: Grid, branches: Flags, keep: Flags) -> list[tuple[int, int]]:
+    """Strip leaves that are not in `keep` until none is left. Returns each with the node that it hung from."""
     ends, size = grid.branches.node[branches], len(keep)
     degree = np.bincount(ends.ravel(), minlength=size)
     # A leaf's only neighbour is the sum of its neighbours.
@@ -80,10 +82,7 @@ def side_arms(grid: Grid, branches: Flags, keep: Flags) -> Ints:
             degree[leaf], degree[parent], neighbour[parent] = 0, degree[parent] - 1, neighbour[parent] - leaf
             if degree[parent] == 1 and not keep[parent]:
                 leaves.append(parent)
-    host = np.arange(size)
-    for leaf, parent in reversed(stripped):
-        host[leaf] = host[parent]
-    return host
+    return stripped
 
 
 def _loops(grid: Grid, area: Flags, closed: Flags, switchable: Flags) -> list[Loop]:

@@ -83,6 +83,8 @@ def _add_departure(devices: Devices, rows: Ints, discharge: Objects, charge: Obj
     for k, i in np.ndindex(charge.shape):
         change = discharge[k, i] - charge[k, i] - set_point[k, i] * gate[i]
         extra = discharge[k, i] + charge[k, i] - turnover[k, i] * gate[i]
-        constraints(devices.block, "departure_size", [away[k, i] >= change, away[k, i] >= -change, added[k, i] >= extra])
+        constraints(
+            devices.block, "departure_size", [away[k, i] >= change, away[k, i] >= -change, added[k, i] >= extra]
+        )
     devices.count(away, redispatch=1.0)
     devices.count(added, cost=units.price[rows])

@@ -85,7 +85,9 @@ class Switching:
     def _add_radiality(self) -> None:
         """Eq. 2 and 15 to 16: each energised block has one parent, be it the grid, a master or another block."""
         ends = self.end_blocks
-        may_feed = (self.is_edge & (ends[:, 0] != ends[:, 1]))[:, None] & ~np.isin(ends[:, ::-1], list(self.root_blocks))
+        may_feed = (self.is_edge & (ends[:, 0] != ends[:, 1]))[:, None] & ~np.isin(
+            ends[:, ::-1], list(self.root_blocks)
+        )
         self.feeds = variables(self.block, "feeds", may_feed, binary=True)  # from this end to the other
         self.masters_in: dict[int, list[Item]] = defaultdict(list)
         for node, master in zip(self.problem.grid.units.node, self.status.masters, strict=True):
@@ -93,11 +95,15 @@ class Switching:
                 self.masters_in[self.sketch.block[node]].append(master)
         parents = {block: list(self.masters_in[block]) for block in self.blocks}
         for row in self.sketch.edges:
-            constraints(self.block, "direction", [self.live[row] == self.feeds[row, 0] + self.feeds[row, 1] + self.kept[row]])
+            constraints(
+                self.block, "direction", [self.live[row] == self.feeds[row, 0] + self.feeds[row, 1] + self.kept[row]]
+            )
             for end in (0, 1):
                 parents[ends[row, 1 - end]].append(self.feeds[row, end])
         fed_blocks = [block for block in self.blocks if block not in self.root_blocks]
-        constraints(self.block, "one_parent", (total((1, p) for p in parents[b]) == self.block_on[b] for b in fed_blocks))
+        constraints(
+            self.block, "one_parent", (total((1, p) for p in parents[b]) == self.block_on[b] for b in fed_blocks)
+        )
 
     def _add_connectivity(self) -> None:
         """Eq. 10 to 14: each energised block draws one token from a source, which rules out rings without one."""
@@ -119,7 +125,11 @@ class Switching:
         if not any(self.masters_in.values()):
             return np.full(len(self.sketch.area), 0.0, object)
         mark = self._per_block("islanded", set(self.blocks) - self.sure_blocks, upper=1.0)
-        constraints(self.block, "island_root", (mark[block] >= sum(masters) for block, masters in self.masters_in.items() if masters))
+        constraints(
+            self.block,
+            "island_root",
+            (mark[block] >= sum(masters) for block, masters in self.masters_in.items() if masters),
+        )
         for row in self.sketch.edges:
             for here, there in (mark[self.end_blocks[row]], mark[self.end_blocks[row, ::-1]]):
                 if not is_number(here) and here is not there:
@@ -136,4 +146,6 @@ class Switching:
             reasons = (self.end_on[row, end] - self.attached[row, end], beyond - self.live[row])
             constraints(self.block, "opening", (opened[row, end] >= reason for reason in reasons))
         moved = np.where(gates.closed, opened, self.attached)[movable]
-        return total([*zip(gates.effort[movable], moved, strict=True), *((1, master) for master in self.status.masters)])
+        return total(
+            [*zip(gates.effort[movable], moved, strict=True), *((1, master) for master in self.status.masters)]
+        )

@@ -28,7 +28,9 @@ def total(terms: Iterable[tuple[float, Item]]) -> Any:
     return LinearExpression([float(constant), *parts]) if parts else float(constant)
 
 
-def variables(block: Any, name: str, where: Flags, lower: Any = 0.0, upper: Any = np.inf, binary: bool = False) -> Objects:
+def variables(
+    block: Any, name: str, where: Flags, lower: Any = 0.0, upper: Any = np.inf, binary: bool = False
+) -> Objects:
     """Add a variable for each true entry of `where`. Returns an array of that shape, with 0.0 in the other places."""
     variable = pyo.Var(range(int(where.sum())), domain=pyo.Binary if binary else pyo.Reals)
     block.add_component(name, variable)

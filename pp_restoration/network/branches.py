@@ -76,7 +76,10 @@ def _ends(tables: Tables, table: str, first: str, second: str) -> Ints:
 
 def _lines(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
     node = _ends(tables, "line", "from_bus", "to_bus")
-    length, parallel = tables.number("line", "length_km", positive=True), tables.number("line", "parallel", 1, positive=True)
+    length, parallel = (
+        tables.number("line", "length_km", positive=True),
+        tables.number("line", "parallel", 1, positive=True),
+    )
     r, x = tables.number("line", "r_ohm_per_km"), tables.number("line", "x_ohm_per_km")
     tables.refuse("line", (r == 0) & (x == 0), "x_ohm_per_km", "the line has no impedance; use a bus-bus switch")
     if options.get("consider_line_temperature"):
@@ -84,7 +87,9 @@ def _lines(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
     base_ohm = vn_kv[node[:, 0]] ** 2
     susceptance = 2 * np.pi * tables.net.f_hz * tables.number("line", "c_nf_per_km") * 1e-9
     half = (tables.number("line", "g_us_per_km", 0) * 1e-6 + 1j * susceptance) * length * parallel * base_ohm / 2
-    max_i_ka = tables.number("line", "max_i_ka", positive=True, is_limit=True) * tables.number("line", "df", 1, positive=True)
+    max_i_ka = tables.number("line", "max_i_ka", positive=True, is_limit=True) * tables.number(
+        "line", "df", 1, positive=True
+    )
     return _branches(
         tables,
         "line",
@@ -107,7 +112,13 @@ def _couplers(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branche
     count = int(rows.sum())
     index = tables.net.switch.index.to_numpy(np.int64)[rows]
     return _branches(
-        tables, "switch", node[rows], z[rows], index=index, in_service=np.ones(count, bool), max_loading=np.full(count, 100.0)
+        tables,
+        "switch",
+        node[rows],
+        z[rows],
+        index=index,
+        in_service=np.ones(count, bool),
+        max_loading=np.full(count, 100.0),
     )
 
 

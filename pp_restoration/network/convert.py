@@ -31,7 +31,13 @@ UNMODELLED = (
     *("dcline", "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"),
     *("bus_dc", "line_dc", "source_dc", "load_dc"),
 )
-_FOLLOWED_OPTIONS = ("trafo_model", "trafo3w_losses", "switch_rx_ratio", "consider_line_temperature", "calculate_voltage_angles")
+_FOLLOWED_OPTIONS = (
+    "trafo_model",
+    "trafo3w_losses",
+    "switch_rx_ratio",
+    "consider_line_temperature",
+    "calculate_voltage_angles",
+)
 _REFUSED_OPTIONS = {
     **dict.fromkeys(("distributed_slack", "tdpf", "neglect_open_switch_branches", "enforce_p_lims"), True),
     "trafo_loading": "power",

@@ -25,10 +25,12 @@ class Damage:
     operations: list[Operation]
 
 
-def read_outages(tables: Tables, outages: Outages) -> dict[str, list[int]]:
+def find_outages(tables: Tables, outages: Outages) -> dict[str, list[int]]:
     """Resolve the user's outages to sorted index labels."""
     if not isinstance(outages, Mapping):
-        tables.problems.append(Problem(f'must be a dict like {{"line": [3, 7]}}, not {type(outages).__name__}', "outages"))
+        tables.problems.append(
+            Problem(f'must be a dict like {{"line": [3, 7]}}, not {type(outages).__name__}', "outages")
+        )
         return {}
     found = {}
     for table, given in outages.items():

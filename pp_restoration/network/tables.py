@@ -79,7 +79,9 @@ class Tables:
         """Return a column as strings, empty where nothing is given."""
         frame = self.net[table]
         cells = frame.get(column, [None] * len(frame))
-        return np.array([cell if isinstance(cell, str) else "" if _blank(cell) else str(cell) for cell in cells], object)
+        return np.array(
+            [cell if isinstance(cell, str) else "" if _blank(cell) else str(cell) for cell in cells], object
+        )
 
     def choice(self, table: str, column: str, choices: Iterable[str]) -> Objects:
         """Return a column of keywords in lower case, empty where none is given."""

@@ -1,5 +1,6 @@
 """Switch states, seen from the ends of branches, and the parts of the grid that they energise."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -91,6 +92,16 @@ def operations(grid: Grid, before: Flags, after: Flags) -> list[tuple[int, Opera
             if not (branches.in_service[branch] if close else len(moved)):
                 found.append((branch, Operation("line", int(branches.index[branch]), close)))
     return list(dict.fromkeys(found))
+
+
+def closed_after(grid: Grid, done: Iterable[Operation]) -> Flags:
+    """The state of the branch ends once the operations are `done`."""
+    closed, in_service = grid.switches.closed.copy(), grid.branches.in_service.copy()
+    for table, element, on in done:
+        state, elements = (closed, grid.switches) if table == "switch" else (in_service, grid.branches)
+        state[elements.among(table, [element])] = on
+    switches, branches = replace(grid.switches, closed=closed), replace(grid.branches, in_service=in_service)
+    return read_gates(replace(grid, switches=switches, branches=branches)).closed
 
 
 def components(grid: Grid, conducting: Flags) -> Ints:

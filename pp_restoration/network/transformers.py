@@ -29,7 +29,9 @@ def pi_section(winding: Winding, bus_kv: Floats, t_model: bool) -> tuple[Complex
     referred = np.abs(relative[:, 1]) ** 2
     z = winding.z_sc / winding.sn_mva * referred
     iron = winding.pfe_kw / 1000
-    magnetising = (iron - 1j * np.sqrt(np.maximum((winding.i0_percent / 100 * winding.sn_mva) ** 2 - iron**2, 0))) / referred
+    magnetising = (
+        iron - 1j * np.sqrt(np.maximum((winding.i0_percent / 100 * winding.sn_mva) ** 2 - iron**2, 0))
+    ) / referred
     tap = relative[:, 0] / relative[:, 1] * np.exp(1j * np.radians(winding.shift_degree))
     if not t_model:
         return z, np.column_stack([magnetising, magnetising]) / 2, tap
@@ -64,7 +66,8 @@ def three_winding(tables: Tables, default_loss_side: str) -> list[Winding]:
     vn_kv = [tables.number(table, f"vn_{side}_kv", positive=True) for side in SIDES]
     # Each vk is measured between its side and the next, on the smaller of the two ratings.
     pairs = [
-        _short_circuit(tables, table, f"vk_{side}_percent", f"vkr_{side}_percent") / np.minimum(sn_mva[i], sn_mva[i - 2])
+        _short_circuit(tables, table, f"vk_{side}_percent", f"vkr_{side}_percent")
+        / np.minimum(sn_mva[i], sn_mva[i - 2])
         for i, side in enumerate(SIDES)
     ]
     factor, tap_side = _tap_factor(tables, table, "tap"), tables.text(table, "tap_side")
@@ -97,7 +100,9 @@ def _short_circuit(tables: Tables, table: str, total: str, real: str) -> Complex
 def _tap_factor(tables: Tables, table: str, changer: str) -> Complexes:
     """The factor on the tapped side's voltage. pandapower ignores a position without a changer type."""
     kind: Objects = tables.text(table, f"{changer}_changer_type")
-    steps = np.nan_to_num(tables.number(table, f"{changer}_pos", np.nan) - tables.number(table, f"{changer}_neutral", np.nan))
+    steps = np.nan_to_num(
+        tables.number(table, f"{changer}_pos", np.nan) - tables.number(table, f"{changer}_neutral", np.nan)
+    )
     size = tables.number(table, f"{changer}_step_percent", 0) / 100
     angle = np.radians(tables.number(table, f"{changer}_step_degree", 0))
     ideal = np.exp(1j * np.where(angle != 0, steps * angle, 2 * np.arcsin(np.clip(steps * size / 2, -1, 1))))

@@ -19,7 +19,9 @@ _UNLIMITED = 1e6
 
 def read_units(tables: Tables, timeline: Timeline) -> Units:
     parts = [_ext_grids(tables, timeline)]
-    parts += [_generators(tables, timeline, table) for table in ("gen", "sgen", "asymmetric_sgen") if len(tables.net[table])]
+    parts += [
+        _generators(tables, timeline, table) for table in ("gen", "sgen", "asymmetric_sgen") if len(tables.net[table])
+    ]
     if len(tables.net.storage):
         parts.append(_storage(tables, timeline))
     if len(tables.net.xward):
@@ -94,7 +96,9 @@ def _ext_grids(tables: Tables, timeline: Timeline) -> Units:
     )
 
 
-def _as_master(tables: Tables, table: str, q_limits: tuple[Floats, Floats], p_min: Floats, p_max: Floats) -> dict[str, Any]:
+def _as_master(
+    tables: Tables, table: str, q_limits: tuple[Floats, Floats], p_min: Floats, p_max: Floats
+) -> dict[str, Any]:
     default = DEFAULT_Q_SHARE * np.maximum(p_max, -p_min)
     q_min, q_max = _range(q_limits, True, -default, default)
     return {"master_q_min": q_min, "master_q_max": q_max, "s_max": _rating(tables, table, np.inf)}
@@ -119,10 +123,14 @@ def _generators(tables: Tables, timeline: Timeline, table: str) -> Units:
         slack = tables.flag(table, "slack", False)
         q_min, q_max = _range(q_limits, True, -np.inf, np.inf)
         given |= {"is_root": slack, "regulates": ~slack, "forming": forming & ~slack}
-        return _units(tables, timeline, table, vm_set=_voltages(tables, timeline, table), q_min=q_min, q_max=q_max, **given)
+        return _units(
+            tables, timeline, table, vm_set=_voltages(tables, timeline, table), q_min=q_min, q_max=q_max, **given
+        )
     q_min, q_max = _range(q_limits, controllable, *_up_to(set_point.imag))
     free_q = forming | (controllable & ~np.isnan(q_limits).all(axis=(0, 1)))
-    return _units(tables, timeline, table, forming=forming, q_min=q_min, q_max=q_max, keeps_power_factor=~free_q, **given)
+    return _units(
+        tables, timeline, table, forming=forming, q_min=q_min, q_max=q_max, keeps_power_factor=~free_q, **given
+    )
 
 
 def _storage(tables: Tables, timeline: Timeline) -> Units:
@@ -162,7 +170,9 @@ def _storage(tables: Tables, timeline: Timeline) -> Units:
 
 def _xwards(tables: Tables, timeline: Timeline) -> Units:
     vm_set = _voltages(tables, timeline, "xward")
-    return _units(tables, timeline, "xward", node=xward_nodes(tables), regulates=True, vm_set=vm_set, q_min=-np.inf, q_max=np.inf)
+    return _units(
+        tables, timeline, "xward", node=xward_nodes(tables), regulates=True, vm_set=vm_set, q_min=-np.inf, q_max=np.inf
+    )
 
 
 def _prices(tables: Tables, table: str) -> Floats:

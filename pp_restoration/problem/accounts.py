@@ -37,12 +37,18 @@ def unit_costs(problem: Problem, schedule: Schedule) -> Floats:
     units = problem.grid.units
     output, free = schedule.output.real, units.set_point.real * problem.fed[units.node]
     added = np.where(units.table == "storage", np.abs(output) - np.abs(free), output - free)
-    return np.maximum(np.nan_to_num(added), 0) * units.price * (problem.energised(schedule.topology)[units.node] & ~units.is_root)
+    return (
+        np.maximum(np.nan_to_num(added), 0)
+        * units.price
+        * (problem.energised(schedule.topology)[units.node] & ~units.is_root)
+    )
 
 
 def expected_cost(problem: Problem, schedule: Schedule, nodes: Flags) -> float:
     grid = problem.grid
-    hourly = load_costs(problem, schedule) @ nodes[grid.loads.node] + unit_costs(problem, schedule) @ nodes[grid.units.node]
+    hourly = (
+        load_costs(problem, schedule) @ nodes[grid.loads.node] + unit_costs(problem, schedule) @ nodes[grid.units.node]
+    )
     return float(grid.timeline.hours @ hourly)
 
 

@@ -33,7 +33,14 @@ def make_offers(grid: Grid, fed: Flags, limits: Limits, healthy_power: Complexes
     units = grid.units
     p_set = np.where(units.is_root, 0, units.set_point.real)
     q_set = np.where(units.regulates & fed, np.nan_to_num(healthy_power.imag), units.set_point.imag)
-    every = (grid.loads.demand, units.set_point, np.nan_to_num(healthy_power), grid.nodes.shunt, grid.nodes.draw, grid.branches.y.ravel())
+    every = (
+        grid.loads.demand,
+        units.set_point,
+        np.nan_to_num(healthy_power),
+        grid.nodes.shunt,
+        grid.nodes.draw,
+        grid.branches.y.ravel(),
+    )
     largest = 3 * sum(float(np.max(np.abs(powers).sum(axis=-1))) for powers in every) + 1
 
     unknown_energy = (units.table == "storage") & ~units.stores

@@ -11,7 +11,7 @@ from pp_restoration.flow.circuit import Readings
 from pp_restoration.flow.limits import Limits, measure
 from pp_restoration.network.convert import check_structure, read_grid
 from pp_restoration.network.grid import Grid
-from pp_restoration.network.outages import Damage, Outages, isolate, read_outages
+from pp_restoration.network.outages import Damage, Outages, find_outages, isolate
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.timeline import read_timeline
 from pp_restoration.network.topology import Gates, Topology, components, reached, read_gates, roots, usable_units
@@ -61,7 +61,9 @@ class Problem:
     def untouched(self) -> Topology:
         """The plan that isolates the damage and does nothing else."""
         units = self.grid.units
-        return Topology(self.gates.closed, np.zeros(len(units), bool), np.ones(len(self.grid.loads), bool), ~self.offers.optional)
+        return Topology(
+            self.gates.closed, np.zeros(len(units), bool), np.ones(len(self.grid.loads), bool), ~self.offers.optional
+        )
 
     def energised(self, topology: Topology) -> Flags:
         return reached(self.grid, np.asarray(topology.closed.all(axis=1)), roots(self.grid) | topology.masters)
@@ -70,14 +72,18 @@ class Problem:
         """Power of every load and unit when those at `nodes` do what they prefer, and all others nothing."""
         loads, units = self.grid.loads, self.grid.units
         output = np.where(topology.units_on, self.offers.base, self.offers.otherwise)
-        return loads.demand * (topology.loads_on & nodes[loads.node]), output * (usable_units(self.grid) & nodes[units.node])
+        return loads.demand * (topology.loads_on & nodes[loads.node]), output * (
+            usable_units(self.grid) & nodes[units.node]
+        )
 
     def unprotected(self, nodes: Flags) -> "Problem":
         """The same problem, where customers at `nodes` may be shed although they still have the grid."""
         return replace(self, protected=self.protected & ~nodes)
 
 
-def read_problem(net: pandapowerNet, outages: Outages, profiles: Profiles | Scenarios | None, options: Options) -> Problem:
+def read_problem(
+    net: pandapowerNet, outages: Outages, profiles: Profiles | Scenarios | None, options: Options
+) -> Problem:
     """Check all input, isolate the damage, and find the area cut off. Raises one InputError for all faults."""
     tables = Tables(net)
     tables.problems += (faults := options.problems())
@@ -86,7 +92,7 @@ def read_problem(net: pandapowerNet, outages: Outages, profiles: Profiles | Scen
     check_structure(Tables(net))
     timeline = read_timeline(tables, profiles, 1.0 if faults else options.step_h)
     healthy = read_grid(tables, timeline)
-    damaged = read_outages(tables, outages)
+    damaged = find_outages(tables, outages)
     tables.raise_problems()
     _check_voltage_set_points(tables, healthy)
     grid, damage = isolate(healthy, damaged, options.isolation == "switches")
@@ -105,7 +111,9 @@ def read_problem(net: pandapowerNet, outages: Outages, profiles: Profiles | Scen
 
 def _at_set_points(grid: Grid, closed: Flags) -> tuple[Readings, Readings]:
     usable = usable_units(grid)
-    return measure(grid, closed, roots(grid), grid.units.regulates & usable, grid.loads.demand, grid.units.set_point * usable)
+    return measure(
+        grid, closed, roots(grid), grid.units.regulates & usable, grid.loads.demand, grid.units.set_point * usable
+    )
 
 
 def _sound_parts(grid: Grid, gates: Gates, limits: Limits, readings: Readings) -> Flags:
@@ -136,5 +144,7 @@ def _check_voltage_set_points(tables: Tables, grid: Grid) -> None:
         other = first.setdefault(int(fused[units.node[unit]]), unit)
         if not np.allclose(units.vm_set[:, unit], units.vm_set[:, other]):
             rows = tables.net[units.table[unit]].index == units.index[unit]
-            tables.refuse(units.table[unit], rows, "vm_pu", f"differs from that of {units.label(other)} on the same bus")
+            tables.refuse(
+                units.table[unit], rows, "vm_pu", f"differs from that of {units.label(other)} on the same bus"
+            )
     tables.raise_problems()

@@ -13,7 +13,23 @@ from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.errors import SolverError
 from pp_restoration.model.terms import constraints, total
 
-_GAP_OPTIONS = {"cbc": "allowableGap", "gurobi": "MIPGapAbs", "cplex": "mip_tolerances_absmipgap", "scip": "limits/absgap"}
+_GAP_OPTIONS = {
+    "cbc": "allowableGap",
+    "gurobi": "MIPGapAbs",
+    "cplex": "mip_tolerances_absmipgap",
+    "scip": "limits/absgap",
+}
+# On small models HiGHS spends most of its time in sub-MIP heuristics, restarts and strong branching.
+_STOCK_AND_LEAN: dict[str, tuple[Any, Any]] = {
+    "mip_heuristic_effort": (0.05, 0.0),
+    "mip_pscost_minreliable": (8, 0),
+    **dict.fromkeys(
+        ("mip_allow_restart", "mip_allow_cut_separation_at_nodes", "mip_find_analytic_centre"), (True, False)
+    ),
+    **{
+        f"mip_heuristic_run_{name}": (True, False) for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+    },
+}
 # Pyomo's solver interfaces share temporary files and capture the process's output.
 _PYOMO_LOCK = threading.Lock()
 
@@ -33,6 +49,7 @@ class Effort:
     gap: float = 0.0  # absolute
     nodes: int | None = None
     start: tuple[Ints, Floats] | None = None
+    lean: bool = True  # for models that a few hundred nodes decide
 
 
 @dataclass(frozen=True)
@@ -84,7 +101,9 @@ class HighsBackend:
 
     def add_rows(self, matrix: csr_array, lower: Floats, upper: Floats) -> None:
         self._widen(matrix.shape[1])
-        status = self.highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        status = self.highs.addRows(
+            len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
         if status.name == "kError":
             raise SolverError("HiGHS refused the model")
 
@@ -109,6 +128,8 @@ class HighsBackend:
         # For an LP the limit counts from the first run of this object.
         seconds = max(effort.seconds, 0.0) + (0 if is_mip else highs.getRunTime())
         self._set(time_limit=seconds, mip_abs_gap=effort.gap, mip_max_nodes=effort.nodes or 2**31 - 1)
+        if is_mip:
+            self._set(**{name: values[effort.lean] for name, values in _STOCK_AND_LEAN.items()})
         decided = (self.statuses.kOptimal, self.statuses.kTimeLimit, self.statuses.kSolutionLimit)
         for presolve in ("choose" if is_mip else "off", "off" if is_mip else "on"):
             self._set(presolve=presolve)
@@ -140,7 +161,13 @@ class HighsBackend:
             return Solution(None, np.inf, True)
         info, optimal = self.highs.getInfo(), status == self.statuses.kOptimal
         stopped = status in (self.statuses.kTimeLimit, self.statuses.kSolutionLimit)
-        bound = info.mip_dual_bound if is_mip and (optimal or stopped) else info.objective_function_value if optimal else -np.inf
+        bound = (
+            info.mip_dual_bound
+            if is_mip and (optimal or stopped)
+            else info.objective_function_value
+            if optimal
+            else -np.inf
+        )
         if not (optimal or (stopped and info.primal_solution_status == 2)):
             return Solution(None, bound, False)
         found = self.highs.getSolution()
@@ -203,4 +230,6 @@ class PyomoBackend:
         if np.abs(x - x.round())[columns.integer].max(initial=0) > 1e-4:  # Stopped in the relaxation.
             return Solution(None, -np.inf, False)
         optimal = condition == ended.optimal
-        return Solution(x, float(columns.cost @ x) - effort.gap * columns.integer.any() if optimal else -np.inf, optimal)
+        return Solution(
+            x, float(columns.cost @ x) - effort.gap * columns.integer.any() if optimal else -np.inf, optimal
+        )

@@ -37,7 +37,14 @@ class Cell:
     """If the cuts cannot all be kept, the cell is `strained`, and breaks them as little as it can."""
 
     def __init__(
-        self, problem: Problem, topology: Topology, nodes: Flags, sources: Flags, scenarios: list[int], budget: float | None, clock: Clock
+        self,
+        problem: Problem,
+        topology: Topology,
+        nodes: Flags,
+        sources: Flags,
+        scenarios: list[int],
+        budget: float | None,
+        clock: Clock,
     ) -> None:
         time = problem.grid.timeline
         periods = Periods.chronological(time, scenarios)
@@ -134,7 +141,9 @@ class Cell:
         assert solution.x is not None
         self.blame = (solution.x[self.slack[:-1]] > 1e-6) * 1.0
         if solution.duals is not None:
-            self.blame = np.bincount(self.rows.period, np.abs(solution.duals[self.rows.row]) * self.rows.scale, len(self.snapshots))
+            self.blame = np.bincount(
+                self.rows.period, np.abs(solution.duals[self.rows.row]) * self.rows.scale, len(self.snapshots)
+            )
 
     def powers(self) -> tuple[Complexes, Complexes]:
         """Snapshot by load, and snapshot by unit."""

@@ -47,7 +47,15 @@ class Dispatch:
 class Dispatcher:
     """Dispatches energised `parts`. Scenarios are solved one by one, unless a `budget` ties them together."""
 
-    def __init__(self, problem: Problem, topology: Topology, parts: list[Flags], holding: Flags, budget: float | None, clock: Clock) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        topology: Topology,
+        parts: list[Flags],
+        holding: Flags,
+        budget: float | None,
+        clock: Clock,
+    ) -> None:
         self.problem, self.topology, self.budget, self.clock = problem, topology, budget, clock
         self.nodes, self.holding = np.logical_or.reduce(parts), holding
         self.slacks, time = roots(problem.grid) | topology.masters, problem.grid.timeline
@@ -68,7 +76,9 @@ class Dispatcher:
         problem, pays = self.problem, self.budget is not None
         flow = AcFlow(Circuit(problem.grid, self.topology.closed, part, self.slacks, self.holding))
         linear = Monitor(problem, self.topology, flow.linear, problem.linear_limits, pays)
-        return Monitor(problem, self.topology, flow, problem.ac_limits, pays) if problem.options.ac_correction else linear, linear
+        return Monitor(
+            problem, self.topology, flow, problem.ac_limits, pays
+        ) if problem.options.ac_correction else linear, linear
 
     def _snapshots(self, group: int) -> Ints:
         return np.concatenate([self.problem.grid.timeline.snapshots(scenario) for scenario in self.groups[group]])
@@ -76,7 +86,9 @@ class Dispatcher:
     def _cell(self, group: int) -> Cell:
         if group not in self.cells:
             sources = self.slacks | self.holding
-            self.cells[group] = Cell(self.problem, self.topology, self.nodes, sources, self.groups[group], self.budget, self.clock)
+            self.cells[group] = Cell(
+                self.problem, self.topology, self.nodes, sources, self.groups[group], self.budget, self.clock
+            )
         return self.cells[group]
 
     def run(self, give_up_early: bool = True) -> Dispatch:
@@ -84,7 +96,9 @@ class Dispatcher:
         units, offers = self.problem.grid.units, self.problem.offers
         released = units.stores & offers.optional & self.topology.units_on & self.nodes[units.node]
         unchecked = list(range(len(self.groups)))
-        waiting: dict[int, list[tuple[int, Cuts, Floats]]] = {g: [] for g in unchecked if self.budget is not None or released.any()}
+        waiting: dict[int, list[tuple[int, Cuts, Floats]]] = {
+            g: [] for g in unchecked if self.budget is not None or released.any()
+        }
         for number in range(_ROUNDS):
             redrawn = self._review(unchecked, number, waiting)
             for group in (g for g in unchecked if g in self.cells):
@@ -131,7 +145,9 @@ class Dispatcher:
                 margin = np.clip(4 * cuts.excess, 0, most)
                 for group in groups:
                     if (ours := np.isin(cuts.snapshot, self._snapshots(group))).any():
-                        waiting.setdefault(group, []).append((part, Cuts(*(values[ours] for values in cuts)), margin[ours]))
+                        waiting.setdefault(group, []).append(
+                            (part, Cuts(*(values[ours] for values in cuts)), margin[ours])
+                        )
         return redrawn
 
     def _read(self, part: int, snapshots: Ints, number: int) -> list[tuple[Monitor, Reading, Flags]]:
@@ -166,8 +182,13 @@ class Dispatcher:
             cell = self.cells[group]
             binding, predicted = cell.binding()
             ours = np.flatnonzero(binding & (cell.rows.part == part))
-            row, limit = np.searchsorted(reading.snapshots, cell.snapshots[cell.rows.period[ours]]), cell.rows.limit[ours]
-            stale = predicted[ours] - reading.excess[row, limit] > (0.02 if self.patience > 1 or cell.strained else _MARGIN)
+            row, limit = (
+                np.searchsorted(reading.snapshots, cell.snapshots[cell.rows.period[ours]]),
+                cell.rows.limit[ours],
+            )
+            stale = predicted[ours] - reading.excess[row, limit] > (
+                0.02 if self.patience > 1 or cell.strained else _MARGIN
+            )
             if stale.any():
                 wanted[row[stale], limit[stale]] = True
                 cell.drop_cuts(np.isin(np.arange(len(binding)), ours[stale]))
@@ -180,7 +201,11 @@ class Dispatcher:
         return Schedule(self.topology, self.served, output, self.holding)
 
     def _overspent(self) -> float:
-        return 0.0 if self.budget is None else max(expected_cost(self.problem, self._schedule(), self.nodes) - self.budget, 0.0)
+        return (
+            0.0
+            if self.budget is None
+            else max(expected_cost(self.problem, self._schedule(), self.nodes) - self.budget, 0.0)
+        )
 
     def _trim_budget(self, cell: Cell, number: int) -> bool:
         """Losses within the tolerance still cost a little, so take that off the budget."""

@@ -23,23 +23,35 @@ class Evaluator:
         self.problem = problem
         self._known: dict[bytes, Dispatch] = {}
 
-    def evaluate(self, topology: Topology, area: Flags, budget: float | None, clock: Clock, give_up_early: bool = True) -> Dispatch:
+    def evaluate(
+        self, topology: Topology, area: Flags, budget: float | None, clock: Clock, give_up_early: bool = True
+    ) -> Dispatch:
         grid = self.problem.grid
         parts = live_parts(grid, topology.closed, (roots(grid) | topology.masters) & area[grid.units.node])
         results = [self._part(topology, part, clock, give_up_early) for part in parts]
         free = join(self.problem, topology, results)
-        if budget is None or (free.failures and give_up_early) or expected_cost(self.problem, free.schedule, area) <= budget:
+        if (
+            budget is None
+            or (free.failures and give_up_early)
+            or expected_cost(self.problem, free.schedule, area) <= budget
+        ):
             return free
-        costly = [expected_cost(self.problem, result.schedule, part) > 0 for part, result in zip(parts, results, strict=True)]
+        costly = [
+            expected_cost(self.problem, result.schedule, part) > 0 for part, result in zip(parts, results, strict=True)
+        ]
         paying = [part for part, pays in zip(parts, costly, strict=True) if pays]
         joint = Dispatcher(self.problem, topology, paying, free.schedule.holding, budget, clock).run(give_up_early)
-        return join(self.problem, topology, [joint, *(result for result, pays in zip(results, costly, strict=True) if not pays)])
+        return join(
+            self.problem, topology, [joint, *(result for result, pays in zip(results, costly, strict=True) if not pays)]
+        )
 
     def _part(self, topology: Topology, part: Flags, clock: Clock, give_up_early: bool) -> Dispatch:
         grid = self.problem.grid
         here = part[grid.units.node]
         state = (part, topology.closed & part[grid.branches.node], topology.masters & here, topology.units_on & here)
-        key = np.packbits(np.concatenate([*state, topology.loads_on & part[grid.loads.node], [give_up_early]], axis=None)).tobytes()
+        key = np.packbits(
+            np.concatenate([*state, topology.loads_on & part[grid.loads.node], [give_up_early]], axis=None)
+        ).tobytes()
         if key not in self._known:
             if len(self._known) * grid.timeline.size * (len(grid.loads) + len(grid.units)) > _REMEMBERED_VALUES:
                 del self._known[next(iter(self._known))]
@@ -77,9 +89,16 @@ class Evaluator:
 def join(problem: Problem, topology: Topology, results: Sequence[Dispatch]) -> Dispatch:
     """Put the dispatches of separate parts together."""
     nowhere = np.zeros(len(problem.grid.nodes), bool)
-    total = Dispatch(Schedule(topology, *problem.base_dispatch(topology, nowhere), np.zeros_like(topology.masters)), [], nowhere)
+    total = Dispatch(
+        Schedule(topology, *problem.base_dispatch(topology, nowhere), np.zeros_like(topology.masters)), [], nowhere
+    )
     for result in results:
         so_far, more = total.schedule, result.schedule
-        schedule = replace(so_far, served=so_far.served + more.served, output=so_far.output + more.output, holding=so_far.holding | more.holding)
+        schedule = replace(
+            so_far,
+            served=so_far.served + more.served,
+            output=so_far.output + more.output,
+            holding=so_far.holding | more.holding,
+        )
         total = Dispatch(schedule, total.failures + result.failures, total.binding | result.binding)
     return total

@@ -34,3 +34,22 @@ def group(problem: Problem, area: Flags, count: int) -> Periods:
 def probe(blame: Floats, safety: float = 0.0) -> Periods:
     """A period that stands for the snapshots which failed together. Rounding the weights keeps it cheap to build."""
     return Periods.probe(np.round(blame / blame.max() * _PROBE_LEVELS), safety)
+
+
+def first_probes(problem: Problem, area: Flags, count: int) -> list[Periods]:
+    """Where load cannot be shed in part, the peak decides what can be energised, so start with the hours around it."""
+    time, loads = problem.grid.timeline, problem.grid.loads
+    rigid = (area & ~problem.protected)[loads.node] & (
+        (loads.program != "") | (problem.options.shedding != "continuous")
+    )
+    if time.size <= 2 * count or not rigid.any():
+        return []
+    level = strain(problem, area)
+    day = time.snapshots(int(level.argmax()) // time.steps)
+    high = np.zeros(time.size)
+    high[day] = level[day] >= level[day].max() - 0.15 * np.ptp(level[day])
+    return [probe(high)]
+
+
+def alike(first: Periods, second: Periods) -> bool:
+    return bool(abs(first.shares - second.shares).sum() < 1e-9)

@@ -50,7 +50,9 @@ class Monitor:
         circuit, units = self.circuit, problem.grid.units
         columns = (circuit.nodes, circuit.branches, *[circuit.sources] * 3)
         ranges = limits.ranges(self.grid, topology.masters).values()
-        picked = [[np.broadcast_to(part, r[0].shape)[:, at] for part in r] for r, at in zip(ranges, columns, strict=True)]
+        picked = [
+            [np.broadcast_to(part, r[0].shape)[:, at] for part in r] for r, at in zip(ranges, columns, strict=True)
+        ]
         low, high, tolerance = (np.hstack(parts) for parts in zip(*picked, strict=True))
         masters = np.flatnonzero(topology.masters[circuit.sources])
         self.master = int(circuit.sources[masters[0]]) if len(masters) else None
@@ -59,7 +61,9 @@ class Monitor:
         self.pays = self.stores or (pays and self.master is not None and units.price[self.master] > 0)
         self.surplus = high.shape[1]
         self.p_max = high[:, self.master_p].copy()
-        self.low, self.high = (np.pad(side, ((0, 0), (0, 1)), constant_values=v) for side, v in ((low, -np.inf), (high, np.inf)))
+        self.low, self.high = (
+            np.pad(side, ((0, 0), (0, 1)), constant_values=v) for side, v in ((low, -np.inf), (high, np.inf))
+        )
         self.tolerance = np.column_stack([tolerance, tolerance[:, self.master_p]])
         if self.master is not None:
             self.high[:, [self.master_p, self.surplus]] = np.inf, 0
@@ -74,7 +78,10 @@ class Monitor:
         return np.zeros(len(output)) if self.master is None else output[:, self.master].real
 
     def read(self, snapshots: Ints, served: Complexes, output: Complexes) -> Reading:
-        injection, planned = self.circuit.injection(served[snapshots], output[snapshots]), self._planned(output[snapshots])
+        injection, planned = (
+            self.circuit.injection(served[snapshots], output[snapshots]),
+            self._planned(output[snapshots]),
+        )
         state = self.flow.solve(injection, self.grid.units.vm_set[np.ix_(snapshots, self.circuit.sources)])
         values = self.flow.quantities(state)
         given = values[:, self.master_p]
@@ -111,7 +118,9 @@ class Monitor:
             if places is at_nodes:
                 np.maximum.at(nearby, circuit.ends, nearby[circuit.ends[:, ::-1]])
             values = np.where(values >= nearby[places].max(axis=1).T, values, -np.inf)
-            wanted[rows, columns] &= (np.argsort(np.argsort(-values, axis=1), axis=1) < _CUTS_PER_KIND) & (values > threshold)
+            wanted[rows, columns] &= (np.argsort(np.argsort(-values, axis=1), axis=1) < _CUTS_PER_KIND) & (
+                values > threshold
+            )
         return wanted
 
     def cuts(self, reading: Reading, wanted: Flags) -> Cuts:
@@ -129,4 +138,6 @@ class Monitor:
         """The nodes at which some limits apply."""
         circuit, starts, quantity = self.circuit, self.flow.starts, limits % (self.surplus + 1)
         branches = circuit.branches[quantity[(quantity >= starts[1]) & (quantity < starts[2])] - starts[1]]
-        return np.concatenate([circuit.nodes[quantity[quantity < starts[1]]], self.grid.branches.node[branches].ravel()])
+        return np.concatenate(
+            [circuit.nodes[quantity[quantity < starts[1]]], self.grid.branches.node[branches].ravel()]
+        )

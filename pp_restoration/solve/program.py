@@ -116,7 +116,13 @@ class Program:
     def drop_rows(self, rows: Ints) -> None:
         self.backend.set_row_upper(rows, np.full(len(rows), np.inf))
 
-    def solve(self, objective: Linear, effort: Effort | None = None, fixed: tuple[Ints, Floats] | None = None, seconds: float = np.inf) -> Solution:
+    def solve(
+        self,
+        objective: Linear,
+        effort: Effort | None = None,
+        fixed: tuple[Ints, Floats] | None = None,
+        seconds: float = np.inf,
+    ) -> Solution:
         """Minimise, with some columns `fixed`. Without `effort`, integers are relaxed."""
         cost = np.pad(objective.coefficients, (0, len(self.lower) - len(objective.coefficients)))
         _check(cost, False)
@@ -130,4 +136,6 @@ class Program:
 
 def _check(coefficients: Floats, has_nan: bool | np.bool_) -> None:
     if has_nan or not (np.abs(coefficients) < _LARGEST_COEFFICIENT).all():
-        raise SolverError("the model holds a number that is not finite, or too large to solve with; check the net's units")
+        raise SolverError(
+            "the model holds a number that is not finite, or too large to solve with; check the net's units"
+        )

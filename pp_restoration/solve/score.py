@@ -27,7 +27,12 @@ class Scales:
         loads = problem.grid.loads
         at_stake = problem.worth @ (area & ~problem.fed)[loads.node] or problem.worth @ area[loads.node] or 1.0
         power = float(np.abs(loads.demand).mean(axis=0) @ area[loads.node]) or 1.0
-        return cls(float(at_stake) / 100, power / 100, dropped_weight(problem, area), float(np.clip(100 * problem.options.mip_gap, 1e-4, 0.02)))
+        return cls(
+            float(at_stake) / 100,
+            power / 100,
+            dropped_weight(problem, area),
+            float(np.clip(100 * problem.options.mip_gap, 1e-4, 0.02)),
+        )
 
     def tidiness(self, cost: float, hours: float) -> dict[str, float]:
         """Among plans that serve the same load: what each blemish is worth in switch operations."""
@@ -54,7 +59,9 @@ class Score(NamedTuple):
         grid, schedule = problem.grid, dispatch.schedule
         topology, loads, units = schedule.topology, grid.loads, grid.units
         on, on_grid = problem.energised(topology), reached(grid, np.asarray(topology.closed.all(axis=1)), roots(grid))
-        value = weighted_unserved(problem, schedule, area) + scales.dropped * weighted_unserved(problem, schedule, area & problem.fed)
+        value = weighted_unserved(problem, schedule, area) + scales.dropped * weighted_unserved(
+            problem, schedule, area & problem.fed
+        )
         followers = (area & problem.fed)[units.node] & units.in_service & ~units.is_root
         return cls(
             excess=sum(max(failure.excess, 1.0) for failure in dispatch.failures),

@@ -61,7 +61,9 @@ class Tangents:
         over = np.argwhere(loading.max(axis=2) > 1 + self.precision / 20).tolist()
         for k, i in over:
             end = int(loading[k, i].argmax())
-            flow.add_current_cut(k, self.rows[i], end, at_ends[k, i, end] / abs(at_ends[k, i, end]), np.sqrt(v[k, i, end]))
+            flow.add_current_cut(
+                k, self.rows[i], end, at_ends[k, i, end] / abs(at_ends[k, i, end]), np.sqrt(v[k, i, end])
+            )
         if over:
             self.program.sync()
         return len(over)

@@ -57,7 +57,9 @@ class Untangler:
             clashing = self.rivals[(used > _USED_MW)[self.rivals].all(axis=1)]
             rank = np.argsort(np.argsort(used / self.program.upper[self.columns], kind="stable"))
             winners = np.setdiff1d(clashing[:, 0], clashing[rank[clashing[:, 0]] < rank[clashing[:, 1]], 0])
-            winners = winners[np.argsort(-used[winners], kind="stable")][: int(np.ceil(len(winners) * _SETTLED_PER_DIVE))]
+            winners = winners[np.argsort(-used[winners], kind="stable")][
+                : int(np.ceil(len(winners) * _SETTLED_PER_DIVE))
+            ]
             self.banned[self.rivals[np.isin(self.rivals[:, 0], winners), 1]] = True
             solution = self.relaxed(objective)
         return solution
@@ -68,7 +70,11 @@ class Untangler:
             self.program.sync()
             self.has_binaries = True
         self.banned[:] = False
-        effort = Effort(max(self.clock.remaining, 1.0), 1e-4, _NODES) if few else Effort(self.clock.remaining, np.inf, _NODES)
+        effort = (
+            Effort(max(self.clock.remaining, 1.0), 1e-4, _NODES)
+            if few
+            else Effort(self.clock.remaining, np.inf, _NODES)
+        )
         found = self.program.solve(objective, effort)
         if found.x is None:
             return found

@@ -1,0 +1,142 @@
+"""Says why each dark zone is dark, and which assumptions a plan rests on."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from pp_restoration.arrays import Flags
+from pp_restoration.flow.limits import Limits
+from pp_restoration.network.grid import Elements
+from pp_restoration.network.tables import Tables
+from pp_restoration.network.topology import components, operations, roots, usable_units
+from pp_restoration.problem.accounts import Schedule, unserved_mw
+from pp_restoration.problem.problem import Problem
+
+_ZONE_COLUMNS = ["buses", "unserved_mwh", "weighted_unserved_mwh", "cause", "reason", "remedy"]
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _named(elements: Elements, rows: Flags) -> str:
+    return listing(
+        dict.fromkeys(
+            f"{table} {index}" for table, index in zip(elements.table[rows], elements.index[rows], strict=True)
+        )
+    )
+
+
+def dark_zones(problem: Problem, schedule: Schedule, timed_out: bool) -> pd.DataFrame:
+    """A row for each stretch of dark buses that is, or could be, connected. Most weighted energy first."""
+    grid, lost = problem.grid, problem.damage.lost
+    dark = ~problem.energised(schedule.topology) & (grid.nodes.alive | lost)
+    together = (problem.gates.possible & dark[grid.branches.node].all(axis=1)) | lost[grid.branches.node].all(axis=1)
+    zone, reach = components(grid, together), components(grid, problem.gates.possible)
+    energy, is_bus, rows = grid.timeline.hours @ problem.counted, grid.nodes.table == "bus", []
+    for number in np.unique(zone[dark & is_bus]):
+        nodes = zone == number
+        here = nodes[grid.loads.node]
+        why = _why(problem, nodes, np.isin(reach, reach[nodes]), timed_out)
+        rows.append((sorted(grid.nodes.index[nodes & is_bus].tolist()), energy @ here, problem.worth @ here, *why))
+    zones = pd.DataFrame(rows, columns=_ZONE_COLUMNS).sort_values(
+        "weighted_unserved_mwh", ascending=False, kind="stable"
+    )
+    return zones.set_axis(pd.RangeIndex(1, len(zones) + 1, name="zone"))
+
+
+def _why(problem: Problem, nodes: Flags, reachable: Flags, timed_out: bool) -> tuple[str, str, str]:
+    """A keyword, the reason, and what would help."""
+    grid, options = problem.grid, problem.options
+    units = usable_units(grid) & reachable[grid.units.node] & (grid.units.table != "xward")
+    if problem.damage.lost[nodes].any():
+        if options.isolation == "element":
+            return "damaged", "It is damaged.", "Repair it."
+        return (
+            "damaged",
+            "No operable switch parts it from the damage.",
+            "Repair the damage, or isolate it more closely.",
+        )
+    if not problem.worth @ nodes[grid.loads.node]:
+        return "no_load", "It has no demand to restore.", "Nothing is needed."
+    on_grid, masters = (units & roots(grid)).any(), units & problem.candidates
+    if not on_grid and not masters.any():
+        if not units.any():
+            return (
+                "no_source",
+                "No tie leads to a source, and it has no unit of its own.",
+                "Repair the damage, or bring in a grid-forming unit.",
+            )
+        empty = units & (grid.units.table == "storage") & ~grid.units.stores
+        remedy = f"Set grid_forming on a unit that can hold the voltage: {_named(grid.units, units)}."
+        remedy += " Storage also needs soc_percent and max_e_mwh." * bool(empty.any())
+        return "no_master", "No tie leads to the grid, and no unit there is marked grid_forming.", remedy
+    sources = " or ".join(filter(None, ["the grid" * bool(on_grid), _named(grid.units, masters)]))
+    limits = (
+        "voltage and loading limits" if not masters.any() else "their P, Q and energy limits and those of the lines"
+    )
+    reason = f"It could be reached from {sources}, but not within {limits}"
+    helps = ["another tie" if on_grid else "more generation or storage", "more switches to pick up a smaller part"]
+    if options.shedding != "continuous":
+        helps.append('shedding="continuous"')
+    if options.max_cost is not None:
+        reason, helps = f"{reason} and max_cost", ["a larger budget", *helps]
+    if timed_out:
+        reason, helps = f"{reason}, as far as the search got in its time", ["a longer time_limit_s", *helps]
+    return "limits", f"{reason}.", f"It would take {', '.join(helps[:-1])} or {helps[-1]}."
+
+
+def notes(tables: Tables, problem: Problem, schedule: Schedule) -> list[str]:
+    grid = problem.grid
+    found = [_switching_rule(tables, problem, schedule)]
+    stated = Limits.stated(grid).breaches(grid, np.zeros(len(grid.units), bool), problem.healthy)
+    places = (grid.nodes, grid.branches, *[grid.units] * 3)
+    beyond = [_named(place, breach[2].any(axis=0)) for place, breach in zip(places, stated.values(), strict=True)]
+    if any(beyond):
+        found.append(
+            f"The healthy net already breaks limits, so its own values are the limits at {'; '.join(dict.fromkeys(filter(None, beyond)))}."
+        )
+    dropped = grid.timeline.hours @ unserved_mw(problem, schedule) @ problem.fed[grid.loads.node]
+    if dropped > 1e-9:
+        found.append(f"The remaining grid cannot carry all its customers: {dropped:.4g} MWh of their demand is shed.")
+    units = grid.units
+    follows = usable_units(grid) & ~units.is_root & problem.fed[units.node]
+    if (moved := follows & (np.abs((schedule.output - units.set_point).real) > 1e-6).any(axis=0)).any():
+        found.append(
+            f"Units that still have the grid leave their set-points, to restore load or keep a limit: {_named(units, moved)}."
+        )
+    if (idle := usable_units(grid) & (units.table == "storage") & ~units.stores & ~problem.fed[units.node]).any():
+        found.append(
+            f"Without soc_percent and max_e_mwh, storage that lost the grid supplies nothing: {_named(units, idle)}."
+        )
+    if has_voltage_dependent_loads(tables):
+        found.append(CONSTANT_POWER)
+    return found
+
+
+CONSTANT_POWER = (
+    "The net has voltage-dependent loads, but they are planned and checked at constant power. "
+    "Use runpp(net, voltage_depend_loads=False) to reproduce the figures."
+)
+
+
+def has_voltage_dependent_loads(tables: Tables) -> bool:
+    return any(tables.number("load", f"const_{kind}_{power}_percent", 0).any() for kind in "zi" for power in "pq")
+
+
+def _switching_rule(tables: Tables, problem: Problem, schedule: Schedule) -> str:
+    branches = problem.grid.branches
+    if not branches.switchable.any():
+        return "Only the operable switches in net.switch are used."
+    rule = "The net has no switches, so lines are" if tables.net.switch.empty else "Lines marked switchable are"
+    rule += " switched through in_service."
+    ties = branches.switchable & ~branches.in_service
+    if ties.any():
+        moves = operations(problem.grid, problem.gates.closed, schedule.topology.closed)
+        used = [f"line {move.element}" for _, move in moves if move.on and move.table == "line"]
+        rule += f" Each line that was out of service is treated as a tie ({_named(branches, ties)})"
+        rule += f", and the plan closes {listing(used, 20)}." if used else "."
+        rule += " If one of them is damaged, list it in the outages."
+    return rule
