@@ -33,7 +33,7 @@ class Circuit:
         self.grid = grid
         branches, units = grid.branches, grid.units
         attached = closed & part[branches.node]
-        conducting, ideal = attached.all(axis=1), branches.z == 0
+        conducting, ideal = np.asarray(attached.all(axis=1)), branches.z == 0
         self.nodes: Ints = np.flatnonzero(part)
         self.branches: Ints = np.flatnonzero(attached.any(axis=1) & ~ideal)
         self.conducting: Flags = conducting[self.branches]

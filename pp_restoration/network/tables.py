@@ -26,7 +26,7 @@ class Tables:
         if self.problems:
             raise InputError(self.problems)
 
-    def refuse(self, table: str, rows: Flags, column: str | None, message: str) -> None:
+    def refuse(self, table: str, rows: Flags | np.bool_, column: str | None, message: str) -> None:
         """Note a fault in each of `rows`. The message may quote the cell as {value}."""
         if not rows.any():
             return

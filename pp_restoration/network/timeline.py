@@ -109,12 +109,12 @@ def _usable_frames(tables: Tables, course: object) -> dict[tuple[str, str], pd.D
     return usable
 
 
-def _read_frame(tables: Tables, key: tuple[str, str], frame: pd.DataFrame, context: str) -> tuple[list[int], Floats]:
+def _read_frame(tables: Tables, key: tuple[str, str], frame: pd.DataFrame, context: str) -> tuple[Ints, Floats]:
     table, column = key
     numeric = frame if all(kind.kind in "fiu" for kind in frame.dtypes) else frame.apply(pd.to_numeric, errors="coerce")
     values = numeric.to_numpy(float, na_value=np.nan)
     bad = ~(np.abs(values) <= LARGEST) | ((values <= 0) & (column == "vm_pu"))
-    for at in np.flatnonzero(bad.any(axis=0)):
+    for at in np.flatnonzero(bad.any(axis=0)).tolist():
         step = int(bad[:, at].argmax())
         message = f"{frame.iloc[step, at]} in step {step} of {context} is not a usable number"
         tables.problems.append(Problem(message, table, frame.columns[at], column))
@@ -124,7 +124,7 @@ def _read_frame(tables: Tables, key: tuple[str, str], frame: pd.DataFrame, conte
             tables.problems.append(Problem(f"appears twice in {context}", table, frame.columns[at], column))
         elif row is not None:
             kept[row] = at
-    return list(kept), np.where(bad, np.nan, values)[:, list(kept.values())]
+    return np.array(list(kept), int), np.where(bad, np.nan, values)[:, list(kept.values())]
 
 
 def _keep_power_factors(tables: Tables, timeline: Timeline) -> None:

@@ -21,7 +21,7 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def _named(elements: Elements, rows: Flags) -> str:
+def _named(elements: Elements, rows: Flags | np.bool_) -> str:
     return listing(
         dict.fromkeys(
             f"{table} {index}" for table, index in zip(elements.table[rows], elements.index[rows], strict=True)
@@ -95,18 +95,16 @@ def notes(tables: Tables, problem: Problem, schedule: Schedule) -> list[str]:
     places = (grid.nodes, grid.branches, *[grid.units] * 3)
     beyond = [_named(place, breach[2].any(axis=0)) for place, breach in zip(places, stated.values(), strict=True)]
     if any(beyond):
-        found.append(
-            f"The healthy net already breaks limits, so its own values are the limits at {'; '.join(dict.fromkeys(filter(None, beyond)))}."
-        )
+        where = "; ".join(dict.fromkeys(filter(None, beyond)))
+        found.append(f"The healthy net already breaks limits, so its own values are the limits at {where}.")
     dropped = grid.timeline.hours @ unserved_mw(problem, schedule) @ problem.fed[grid.loads.node]
     if dropped > 1e-9:
         found.append(f"The remaining grid cannot carry all its customers: {dropped:.4g} MWh of their demand is shed.")
     units = grid.units
     follows = usable_units(grid) & ~units.is_root & problem.fed[units.node]
     if (moved := follows & (np.abs((schedule.output - units.set_point).real) > 1e-6).any(axis=0)).any():
-        found.append(
-            f"Units that still have the grid leave their set-points, to restore load or keep a limit: {_named(units, moved)}."
-        )
+        names = _named(units, moved)
+        found.append(f"Units that still have the grid leave their set-points to restore load or keep a limit: {names}.")
     if (idle := usable_units(grid) & (units.table == "storage") & ~units.stores & ~problem.fed[units.node]).any():
         found.append(
             f"Without soc_percent and max_e_mwh, storage that lost the grid supplies nothing: {_named(units, idle)}."

@@ -1,4 +1,4 @@
-"""Runs pandapower's power flow on what a plan writes. Many frames go side by side into one net, to save its overhead."""
+"""Runs pandapower's power flow on what a plan writes. Frames go side by side into one net, to save overhead."""
 
 import threading
 import warnings
@@ -137,7 +137,7 @@ def _read(
     buses = grid.nodes.table == "bus"
     for target, column in ((readings.vm, "vm_pu"), (readings.va, "va_degree"), (into.net_draw, "p_mw")):
         copy_over(target, buses, nodes, stack.res_bus[column])
-    touched = nodes[grid.branches.node].any(axis=1)
+    touched = np.asarray(nodes[grid.branches.node].any(axis=1))
     for table in ("line", "trafo"):
         copy_over(readings.loading, grid.branches.table == table, touched, stack[f"res_{table}"].loading_percent)
     for side, rows in zip(SIDES, np.flatnonzero(grid.branches.table == "trafo3w").reshape(3, -1), strict=True):

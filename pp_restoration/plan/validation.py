@@ -144,7 +144,7 @@ def _summary(
     error, ranges = np.abs(linear_vm[:, buses] - vm), limits.ranges(grid, frames.masters[0])
     figures, use = [], np.zeros(len(power))
     for name, values in (("p_mw", power.real), ("q_mvar", power.imag), ("s_mva", np.abs(power))):
-        low, high = (side[:, sources].sum(axis=1) for side in ranges[name][:2])  # type: ignore[index]
+        low, high = (side[:, sources].sum(axis=1) for side in ranges[name][:2])
         use = np.maximum(use, np.maximum(ratio(values, high), ratio(values, low)))
         figures += [values.min(), values.max(), low.min(), high.max()]
     # How near each snapshot comes to a limit, where 1 is on it.

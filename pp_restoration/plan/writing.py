@@ -185,10 +185,8 @@ def _undo(work: pandapowerNet) -> None:
             work["converged"] = change["converged"]
         elif "dtype" in change:
             _undo_dtype(work[change["table"]], change["column"], change["dtype"])
-        elif (column := change.get("added_column")) in work[change["table"]] and work[change["table"]][
-            column
-        ].isna().all():
-            del work[change["table"]][column]
+        elif (added := change.get("added_column")) in (frame := work[change["table"]]) and frame[added].isna().all():
+            del frame[added]
     for name in RESULT_TABLES:
         if name in work:
             work[name] = work.pop(_KEPT + name) if _KEPT + name in work else work[name].iloc[:0]
