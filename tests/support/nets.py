@@ -1,6 +1,6 @@
 """Builders for nets that are small enough to solve by hand."""
 
-import pickle
+import copy
 from functools import cache
 
 import numpy as np
@@ -13,17 +13,21 @@ LOSSLESS = {"r_ohm": 1e-4, "x_ohm": 1e-4}
 
 
 @cache
-def _pickled_empty_net():
-    return pickle.dumps(pp.create_empty_network())
+def _template():
+    return pp.create_empty_network()
 
 
 def empty_net():
     """`create_empty_network` is slow, so this copies one."""
-    return pickle.loads(_pickled_empty_net())
+    return clone(_template())
 
 
 def clone(net):
-    return pickle.loads(pickle.dumps(net))
+    """A copy with its own tables. Several times faster than `deepcopy`, since objects in cells are shared."""
+    twin = copy.copy(net)
+    dict.update(twin, {name: value.copy() for name, value in net.items() if isinstance(value, pd.DataFrame | dict)})
+    twin.std_types.update({kind: dict(types) for kind, types in net.std_types.items()})
+    return twin
 
 
 def add_line(net, start, end, *, switches=(), closed=True, r_ohm=0.2, x_ohm=0.2, c_nf=0.0, max_mva=100.0, **columns):

@@ -15,7 +15,8 @@ RATING_TOLERANCE = 2e-3
 
 def run_flow(net):
     """Whether there is an AC solution. A net without any source has one: all is dark."""
-    pp.reset_results(net)
+    if len(net.res_bus):
+        pp.reset_results(net)
     if live_buses(net):
         try:
             pp.runpp(net, voltage_depend_loads=False, numba=False, max_iteration=30)
@@ -26,8 +27,10 @@ def run_flow(net):
 
 
 def at_step(net, day, step):
-    """A copy of the net with one row of the profiles in it."""
+    """A copy of the net with one row of the profiles in it, and without results."""
     now = clone(net)
+    if len(now.res_bus):
+        pp.reset_results(now)
     for (table, column), values in day.items():
         now[table].loc[values.columns, column] = values.iloc[step].to_numpy()
     if ("load", "q_mvar") not in day:
@@ -65,7 +68,7 @@ def masters(net):
 
 
 def network_faults(healthy, planned):
-    """Both nets hold results. A limit that the healthy net breaks is moved to the healthy value."""
+    """A limit that the healthy net breaks is moved to the healthy value."""
     for bus in sorted(live_buses(planned)):
         row, before = healthy.bus.loc[bus], result(healthy, "bus", bus, "vm_pu", 1.0)
         # pandapower fills 0 and 2 into the rows that were given no limit.

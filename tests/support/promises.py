@@ -71,22 +71,26 @@ def switching_faults(net, outages, planned, lost_buses=()):
 def _snapshot_faults(healthy, planned, first):
     if wiring.moved(first, planned) or physics.masters(first) != physics.masters(planned):
         yield "the topology is not that of the first step"
-    physics.run_flow(healthy)
     if not physics.run_flow(planned):
         yield "the power flow diverges"
         return
-    yield from physics.network_faults(healthy, planned)
-    yield from physics.unit_faults(healthy, planned)
+    # The healthy results only ever widen a limit or give a demand, so most snapshots can do without them.
+    if _beyond_limits(healthy, planned) or len(healthy.motor) or len(healthy.asymmetric_load):
+        physics.run_flow(healthy)
+        yield from _beyond_limits(healthy, planned)
+
+
+def _beyond_limits(healthy, planned):
+    return [*physics.network_faults(healthy, planned), *physics.unit_faults(healthy, planned)]
 
 
 class _Horizon:
-    """The solved pairs of healthy and planned net for every step of one scenario."""
+    """The healthy and the solved planned net for every step of one scenario."""
 
     def __init__(self, net, lost, pairs, step_h):
         self.net, self.lost, self.step_h, self.healthy = net, lost, step_h, [healthy for healthy, _ in pairs]
         self.usual, self.actual = (_by_element([physics.powers(n) for n in nets]) for nets in zip(*pairs, strict=True))
         self.fed, self.live = wiring.grid_buses(wiring.with_damage(net, lost)), wiring.live_buses(pairs[0][1])
-        # A load that was dark before the outage has no result to read its demand from.
         for index in net.load.index[net.load.in_service & net.load.bus.map(net.bus.in_service)]:
             rows = [now.load.loc[index] for now in self.healthy]
             self.usual["load", index] = np.array([complex(row.p_mw, row.q_mvar) * row.scaling for row in rows])
@@ -113,7 +117,8 @@ class _Horizon:
             yield f"loads {touched} still had the grid but are not served in full"
         for index, storage in self.net.storage.iterrows():
             power = self.actual["storage", index].real
-            as_before = storage.bus in self.fed and np.allclose(power, self.usual["storage", index].real)
+            set_points = [-now.storage.p_mw[index] * now.storage.scaling[index] for now in self.healthy]
+            as_before = storage.bus in self.fed and np.allclose(power, set_points)
             if not as_before and (fault := schedules.energy_fault(storage, power, self.step_h)):
                 yield f"storage {index} {fault}"
 
@@ -133,9 +138,8 @@ class _Horizon:
 
     def _overstressed(self, healthy):
         isolated = wiring.with_damage(healthy, self.lost)
-        if not physics.run_flow(isolated):
-            return True
-        return any(physics.network_faults(healthy, isolated)) or any(physics.unit_faults(healthy, isolated))
+        physics.run_flow(healthy)
+        return not physics.run_flow(isolated) or bool(_beyond_limits(healthy, isolated))
 
 
 def _by_element(snapshots):
