@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from pp_restoration.arrays import Floats, Ints
+from pp_restoration.arrays import Floats
 from pp_restoration.network.timeline import Timeline
 
 
@@ -21,6 +21,7 @@ class Periods:
     hours: Floats  # weight in the objective
     steps: int = 0  # above 0 if the periods are whole scenarios of that many steps, in order
     safety: float = 0.0  # extra share on the power that restoring adds; above 0 the model is no relaxation
+    prices: Floats | None = None  # period by part of the grid: how scarce power is expected to be
 
     @classmethod
     def chronological(cls, timeline: Timeline, scenarios: list[int]) -> Self:
@@ -30,11 +31,11 @@ class Periods:
         return cls(shares, timeline.hours[snapshots], timeline.steps)
 
     @classmethod
-    def grouped(cls, timeline: Timeline, group: Ints) -> Self:
-        """`group` numbers each snapshot's period. The most strained group should come first."""
-        hours = np.maximum(timeline.hours, 1e-12)
-        totals = np.bincount(group, hours)
-        return cls(csr_array((hours / totals[group], (group, np.arange(timeline.size)))), totals)
+    def grouped(cls, timeline: Timeline, membership: Floats, prices: Floats | None = None) -> Self:
+        """`membership` (period by snapshot) shares each snapshot out. The most strained period should come first."""
+        hours = membership * np.maximum(timeline.hours, 1e-12)
+        totals = hours.sum(axis=1)
+        return cls(csr_array(hours / totals[:, None]), totals, prices=prices)
 
     @classmethod
     def probe(cls, weights: Floats, safety: float = 0.0) -> Self:
@@ -51,6 +52,8 @@ class Periods:
         return np.maximum.reduceat(values[self.shares.indices], self.shares.indptr[:-1], axis=0)
 
     def spans(self) -> Floats:
-        """Mixtures of periods over which storage and contracts are bounded: each alone, and each with all before."""
-        leading = np.tril(np.tile(self.hours, (len(self), 1)))[1:]
-        return np.vstack([np.eye(len(self)), leading / leading.sum(axis=1, keepdims=True)])
+        """Mixtures of periods that bound storage and contracts: each alone, each with all before, and all by price."""
+        mixtures = np.tril(np.tile(self.hours, (len(self), 1)))[1:]
+        if self.prices is not None:
+            mixtures = np.vstack([mixtures, (self.prices.T * self.hours)[self.prices.any(axis=0)]])
+        return np.vstack([np.eye(len(self)), mixtures / mixtures.sum(axis=1, keepdims=True)])

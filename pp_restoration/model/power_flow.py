@@ -184,8 +184,8 @@ class PowerFlow:
                 rows = [angle == loop.angle * kept]
             constraints(self.block, "loop_angle", rows)
 
-    def add_loss_cut(self, k: int, row: int, point: complex) -> None:
-        """The tangent to a branch's losses where its flow over its mean squared voltage is `point`."""
+    def add_loss_cut(self, k: int, row: int, point: complex) -> float:
+        """The tangent to a branch's losses where flow over squared voltage is `point`. Returns its right side."""
         branches, switching = self.grid.branches, self.switching
         size, nodes = abs(branches.z[row]), branches.node[row]
         weights = size * abs(point) ** 2 / 2 / branches.turns[row] ** 2
@@ -199,6 +199,7 @@ class PowerFlow:
             unused = weights * self.v_min[k, nodes]
             terms += [*zip(unused, switching.end_on[row], strict=True), (-unused.sum(), switching.live[row])]
         constraints(self.block, "loss_cut", [total(terms) <= 0])
+        return -sum(coefficient * item for coefficient, item in terms if is_number(item))
 
     def add_current_cut(self, k: int, row: int, end: int, direction: complex, vm: float) -> None:
         """Eq. 19 and 20 as the circle that they stand for: its tangent in `direction`, at an end's voltage `vm`."""

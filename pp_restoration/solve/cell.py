@@ -78,6 +78,7 @@ class Cell:
         self.x: Floats = np.zeros(len(self.program.lower))
         self.strained, self.hopeless = False, False
         self.blame: Floats = np.zeros(len(periods))
+        self.duals: Floats | None = None
 
     def set_budget(self, budget: float) -> None:
         self.program.drop_rows(self.budget_row)
@@ -134,7 +135,7 @@ class Cell:
             tidier = self.untangler.relaxed(self.objective)
             solution = solution if tidier.x is None or self.untangler.clashes(tidier.x) else tidier
         assert solution.x is not None
-        self.x = solution.x
+        self.x, self.duals = solution.x, solution.duals
 
     def _find_blame(self, solution: Solution) -> None:
         """The duals say which snapshots fail together, as when a battery cannot last through all of them."""
@@ -144,6 +145,13 @@ class Cell:
             self.blame = np.bincount(
                 self.rows.period, np.abs(solution.duals[self.rows.row]) * self.rows.scale, len(self.snapshots)
             )
+
+    def prices(self) -> Floats:
+        """Per period, what one more MW of room in the network would be worth. Zero if the solver gives no duals."""
+        # Banned moves distort the prices, since a mean of snapshots knows nothing of the bans.
+        duals = self.program.solve(self.objective).duals if self.untangler.banned.any() else self.duals
+        duals = np.zeros(len(self.rows.row)) if duals is None else np.abs(duals[self.rows.row])
+        return np.bincount(self.rows.period, duals, len(self.snapshots))
 
     def powers(self) -> tuple[Complexes, Complexes]:
         """Snapshot by load, and snapshot by unit."""

@@ -1,13 +1,24 @@
 """The time limit."""
 
+import copy
 import math
 import time
+from numbers import Real
+
+_LARGEST_RESERVE = 0.2
 
 
 class Clock:
     def __init__(self, limit_s: float | None) -> None:
         self.started = time.monotonic()
-        self.limit_s = math.inf if limit_s is None else limit_s
+        self.limit_s = float(limit_s) if isinstance(limit_s, Real) else math.inf
+        self.cut_short = False  # whether anyone has asked, and found the time to be up
+
+    def reserving(self, seconds: float) -> "Clock":
+        """A clock that runs out earlier, by `seconds` or a fifth of the limit, whichever is less."""
+        early = copy.copy(self)
+        early.limit_s -= min(seconds, _LARGEST_RESERVE * self.limit_s)
+        return early
 
     @property
     def elapsed(self) -> float:
@@ -19,4 +30,5 @@ class Clock:
 
     @property
     def expired(self) -> bool:
-        return self.remaining <= 0
+        self.cut_short = self.remaining <= 0
+        return self.cut_short

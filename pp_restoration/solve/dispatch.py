@@ -42,6 +42,7 @@ class Dispatch:
     schedule: Schedule
     failures: list[Failure]
     binding: Flags  # nodes at which a limit mattered
+    prices: Floats  # snapshot by part: how scarce power is, times the size of the part
 
 
 class Dispatcher:
@@ -225,4 +226,7 @@ class Dispatcher:
                 blame[self._snapshots(group)[self.excess[:, self._snapshots(group)].max(axis=0).argmax()]] = 1
             overspent = 0.0 if cell is None else cell.overspent
             failures.append(Failure(self.nodes, excess, blame, cell is not None and cell.hopeless, overspent))
-        return Dispatch(self._schedule(), failures, self.binding)
+        prices = np.zeros((len(self.served), 1))
+        for solved in () if failures else self.cells.values():
+            prices[solved.snapshots, 0] = solved.prices() * np.sqrt(np.abs(self.served).sum(axis=1).mean())
+        return Dispatch(self._schedule(), failures, self.binding, prices)

@@ -1,7 +1,6 @@
 """Finds the best dispatch for a topology, part by part, and remembers the parts that it has seen."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -88,17 +87,13 @@ class Evaluator:
 
 def join(problem: Problem, topology: Topology, results: Sequence[Dispatch]) -> Dispatch:
     """Put the dispatches of separate parts together."""
-    nowhere = np.zeros(len(problem.grid.nodes), bool)
-    total = Dispatch(
-        Schedule(topology, *problem.base_dispatch(topology, nowhere), np.zeros_like(topology.masters)), [], nowhere
-    )
+    binding, holding = np.zeros(len(problem.grid.nodes), bool), np.zeros_like(topology.masters)
+    served, output = problem.base_dispatch(topology, binding)
     for result in results:
-        so_far, more = total.schedule, result.schedule
-        schedule = replace(
-            so_far,
-            served=so_far.served + more.served,
-            output=so_far.output + more.output,
-            holding=so_far.holding | more.holding,
-        )
-        total = Dispatch(schedule, total.failures + result.failures, total.binding | result.binding)
-    return total
+        served += result.schedule.served
+        output += result.schedule.output
+        holding |= result.schedule.holding
+        binding |= result.binding
+    failures = [failure for result in results for failure in result.failures]
+    prices = np.hstack([np.zeros((len(served), 0)), *(result.prices for result in results)])
+    return Dispatch(Schedule(topology, served, output, holding), failures, binding, prices)

@@ -14,8 +14,8 @@ class Neighbourhoods:
 
     def __init__(self, model: SwitchModel) -> None:
         self.model, self.random = model, np.random.default_rng(0)
-        self.edges = np.flatnonzero(model.is_edge)
-        self.ends = model.sketch.block[model.places[self.edges]]
+        self.edges = np.flatnonzero(model.choices.is_edge)
+        self.ends = model.sketch.block[model.choices.nodes[self.edges]]
 
     def draw(self, choice: Floats, size: int) -> Flags:
         """A mask over the model's decisions, with about `size` free switches."""
@@ -23,7 +23,7 @@ class Neighbourhoods:
         forest = nx.Graph()
         forest.add_node(_SOURCE)
         forest.add_edges_from((*self.ends[edge].tolist(), {"edge": edge}) for edge in np.flatnonzero(live))
-        sources = model.sketch.block[model.places[model.is_master & (choice > 0.5), 0]].tolist()
+        sources = model.sketch.block[model.choices.nodes[model.choices.is_master & (choice > 0.5), 0]].tolist()
         forest.add_edges_from((_SOURCE, block) for block in [*model.switching.root_blocks, *sources])
         lit = np.isin(self.ends, list(forest))
         chosen = np.zeros(len(self.edges), bool)
@@ -36,7 +36,7 @@ class Neighbourhoods:
                 chosen[[forest.edges[step]["edge"] for step in nx.utils.pairwise(path) if _SOURCE not in step]] = True
             else:
                 self._spread(chosen, edge, size // 3)
-        free = ~model.is_edge
+        free = ~model.choices.is_edge
         free[self.edges[chosen]] = True
         return free
 

@@ -16,6 +16,9 @@ from pp_restoration.solve.evaluate import Evaluator, join
 from pp_restoration.solve.scopes import areas
 from pp_restoration.solve.search import AreaSearch
 
+# About what the last dispatch and the AC check take per bus and snapshot. The search leaves time for them.
+_CHECK_S_PER_VALUE = 4e-4
+
 
 @dataclass(frozen=True)
 class Optimum:
@@ -50,20 +53,23 @@ class Optimiser:
 
     def run(self, budget: float | None, clock: Clock, hints: Sequence[Topology] = ()) -> Optimum:
         searches = self._searches(budget is not None or self.problem.options.method == "direct")
+        grid = self.problem.grid
+        clock = clock.reserving(_CHECK_S_PER_VALUE * grid.timeline.size * len(grid.nodes))
         for search in searches:
             search.begin(budget, clock, hints)
         running = {search: search.steps() for search in searches}
+        at_stake = float(self.problem.worth @ ~self.problem.fed[grid.loads.node] or self.problem.worth.sum() or 1)
         with _progress(clock) as bar:
-            while running and not clock.expired:
+            while running:
                 for search, steps in list(running.items()):
                     if next(steps, True):
                         del running[search]
-                    gap = sum(min(s.gap, 100) * s.scales.energy for s in searches) / sum(
-                        100 * s.scales.energy for s in searches
-                    )
-                    bar.set_postfix_str(f"gap {gap:.1%}", refresh=False)
+                    gap = sum(other.gap * other.scales.energy for other in searches) / at_stake
+                    for other in searches:
+                        other.satisfied = gap <= self.problem.options.mip_gap
+                    bar.set_postfix_str(f"gap {min(gap, 1):.1%}", refresh=False)
                     bar.update(min(clock.elapsed, clock.limit_s) - bar.n)
-        return self._optimum(searches, clock.expired)
+        return self._optimum(searches, clock.cut_short)
 
     def _optimum(self, searches: list[AreaSearch], timed_out: bool) -> Optimum:
         problem, start = self.problem, self.problem.untouched

@@ -5,21 +5,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pp_restoration.arrays import Flags
-from pp_restoration.model.periods import Periods
-from pp_restoration.model.sketch import make_sketch
 from pp_restoration.network.topology import Topology
-from pp_restoration.solve import grouping
 from pp_restoration.solve.clock import Clock
 from pp_restoration.solve.dispatch import Dispatch
 from pp_restoration.solve.evaluate import Evaluator
-from pp_restoration.solve.proposer import Proposer
+from pp_restoration.solve.learning import Learner
+from pp_restoration.solve.proposer import MANY_SWITCHES, Proposer
 from pp_restoration.solve.scopes import Scope, scopes
 from pp_restoration.solve.score import Scales, Score
 from pp_restoration.solve.switch_model import Proposal, SwitchModel
 
-_DETAILED_NODES = 250
-_MOST_GROUPS = 12
-_IDLE_ROUNDS, _FAILURES_BEFORE_SAFETY, _MOST_FAILURES = 3, 6, 20
+_NOTHING = 1e-4  # percent
+_TIE_ROUNDS, _IDLE_ROUNDS, _MOST_FAILURES = 4, 3, 20
+_NARROW_FAILURE = 10  # tolerances
 
 
 class AreaSearch:
@@ -29,29 +27,21 @@ class AreaSearch:
         self.evaluator, self.problem, self.area = evaluator, evaluator.problem, area
         self.scales = Scales.of(self.problem, area)
         self.scopes = scopes(self.problem, area)
-        self.groups = 3 if self.problem.options.shedding == "continuous" else 2
-        self.detailed = area & (area.sum() <= _DETAILED_NODES or self.problem.options.method == "direct")
-        self.probes: list[Periods] = grouping.first_probes(self.problem, area, self.groups)
-        self.refuted: list[tuple[Topology, Flags]] = []
-        self.models: dict[int, SwitchModel] = {}
+        self.learner = Learner(self.problem, area, self.scales)
+        self.tolerance = max(100 * self.problem.options.mip_gap, _NOTHING)
 
     def begin(self, budget: float | None, clock: Clock, hints: Sequence[Topology] = ()) -> None:
-        """Start a run. What earlier runs learnt about the grid stays, whatever their budget."""
-        self.budget, self.clock = budget, clock
+        """Start a run from the plan that only isolates the damage."""
+        self.budget, self.clock, self.hints = budget, clock, list(hints)
+        self.learner.begin(budget, clock)
         self.dispatch = self.evaluator.evaluate(self.problem.untouched, self.area, budget, clock, give_up_early=False)
         self.best = Score.of(self.problem, self.area, self.scales, self.dispatch)
-        self.bound, self.ceiling, self.squeeze = 0.0, np.inf, 0.0
-        self.passed_over: list[tuple[Topology, Flags]] = []
-        self.safety_probes: list[Periods] = []
-        self.hints = list(hints)
+        self.bound, self.satisfied = 0.0, False
+        self.tried: dict[bytes, Dispatch] = {}
 
     @property
     def gap(self) -> float:
         return np.inf if self.best.excess else max(self.best.value - self.bound, 0.0)
-
-    @property
-    def _tolerance(self) -> float:
-        return max(100 * self.problem.options.mip_gap, 1e-4)
 
     @property
     def _perfect(self) -> bool:
@@ -60,173 +50,118 @@ class AreaSearch:
 
     def steps(self) -> Iterator[None]:
         """Search, pausing after each dispatch. Ends when the gap is closed, or plan and bound have stalled."""
-        for number, scope in enumerate(self.scopes):
+        *cheap, widest = self.scopes
+        for scope in cheap:
+            yield from self._close_ties(scope, needs_start=widest.free.sum() > MANY_SWITCHES)
+        if not self._perfect and not self.clock.expired:
+            yield from self._explore(widest)
+            yield from self._light_more(widest)
+
+    def _close_ties(self, scope: Scope, needs_start: bool) -> Iterator[None]:
+        """If closing ties brings everything back for free, no plan can be better or need fewer operations."""
+        for _ in range(_TIE_ROUNDS):
             if self._perfect or self.clock.expired:
                 return
-            model = self._model(number, scope)
-            yield from self._explore(number, scope, model)
-
-    def _model(self, number: int, scope: Scope, rebuild: bool = False) -> SwitchModel:
-        old = self.models.get(number)
-        if old is None or rebuild or old.has_safety:
-            problem, time = self.problem, self.problem.grid.timeline
-            periods = grouping.group(
-                problem, self.area, time.size if problem.options.method == "direct" else self.groups
-            )
-            model = SwitchModel(
-                problem, make_sketch(problem, self.area, scope.free, self.detailed), periods, self.scales, self.clock
-            )
-            for probe in [*([] if periods.steps else self.probes), *self.safety_probes]:
-                model.add_probe(probe)
-            if old is not None:
-                model.inherit_cuts(old)
-            self.models[number] = model
-            for topology, nodes in self.refuted:
-                model.exclude(topology, nodes, for_good=True)
-        model = self.models[number]
-        model.begin(self.clock, None if self.budget is None else max(self.budget - self.squeeze, 0))
-        for topology, nodes in self.passed_over:
-            model.exclude(topology, nodes, for_good=False)
-        return model
-
-    def _explore(self, number: int, scope: Scope, model: SwitchModel) -> Iterator[None]:
-        last = number == len(self.scopes) - 1
-        idle = failures = 0
-        retry: Proposal | None = None
-        known: list[Topology] = []
-        while idle < _IDLE_ROUNDS and failures < _MOST_FAILURES and not self.clock.expired:
-            exact = model.periods.steps > 0 and model.is_edge.sum() <= 20 and model.problem.options.method == "auto"
-            proposer = Proposer(model, 1e-5 if exact else self._tolerance / 4)
-            before = self.gap
-            proposal = retry or self._propose(proposer, scope, known)
-            if proposal is None or (not last and proposal.value > 1e-4 and not self._large):
-                break
-            if (
-                self.best.excess == 0
-                and (known or self.gap <= 1e-4)
-                and proposal.value >= self.best.value - self._tolerance
-                and retry is None
-                and (known or not self._blemished)
-            ):
-                break
-            if retry is None:
-                proposal = proposer.tidy(proposal, widely=True)
-            topology = model.topology_of(proposal.choice)
-            dispatch = self._try(topology)
+            model = self.learner.model(scope)
+            if not needs_start and model.relaxed_bound() > _NOTHING:
+                return
+            proposer = Proposer(model, self.tolerance)
+            if (proposal := proposer.prove(None)[0]) is None:
+                return
+            if proposal.value > _NOTHING:
+                self.hints.append(model.choices.topology(proposal.choice))
+                return
+            dispatch = self._try(model, proposer.tidy(proposal))
             yield
             if dispatch.failures:
-                failures += 1
-                model = self._learn_from_failure(number, scope, model, dispatch, proposal, failures)
-                retry = (
-                    None
-                    if retry is not None or not self._narrow(dispatch)
-                    else Proposer(model, self._tolerance / 4).sturdiest(model.choice_of(topology))
-                )
+                self.learner.learn_from_failure(model, dispatch, 0.0)
+            elif self.best.value <= _NOTHING or not self.learner.refine(model, dispatch):
+                return
+
+    def _explore(self, scope: Scope) -> Iterator[None]:
+        idle, fresh, around = 0, True, self.dispatch.schedule.topology
+        while idle < _IDLE_ROUNDS and self.learner.failures < _MOST_FAILURES and not self.clock.expired:
+            model, gap_before = self.learner.model(scope), self.gap
+            proposer = Proposer(model, self.tolerance)
+            proposal = self._propose(proposer, scope, around, fresh)
+            # The first proposal is tried even if it serves no more, since it may be cheaper or on the grid.
+            if proposal is None or not (fresh or self.best.value - proposal.value > self.tolerance or self.best.excess):
+                return
+            if _key(model.choices.topology(proposal.choice)) not in self.tried:
+                proposal = proposer.tidy(proposal)
+            dispatch = self._try(model, proposal)
+            around = dispatch.schedule.topology
+            if dispatch.failures:
+                dispatch = self._mend(scope, model, dispatch)
+            yield
+            if dispatch.failures:
                 continue
-            retry = None
-            known.append(topology)
-            if self.gap <= self._tolerance:
-                break
-            model = self._learn_from_success(number, scope, model, dispatch, proposal)
-            idle = 0 if self.gap < before - self._tolerance / 2 else idle + 1
-            if not last:
-                break
-        if last:
-            yield from self._light_more(model)
+            if self.gap <= self.tolerance or (self.satisfied and not fresh):
+                return
+            error = Score.of(self.problem, self.area, self.scales, dispatch).value - proposal.value
+            if error > self.tolerance / 2 and not self.learner.refine(model, dispatch):
+                if proposer.many:
+                    return
+                self.learner.pass_over(dispatch.schedule.topology, self.area, proposal.value)
+            idle, fresh = 0 if self.gap < gap_before - self.tolerance / 2 else idle + 1, False
 
-    @property
-    def _large(self) -> bool:
-        return bool(self.scopes[-1].free.sum() > 45)
-
-    @property
-    def _blemished(self) -> bool:
-        return bool(self.best.islanded or self.best.cost > 1e-9 or self.best.operations)
-
-    @staticmethod
-    def _narrow(dispatch: Dispatch) -> bool:
-        return all(not failure.proven or failure.excess < 10 for failure in dispatch.failures) and not any(
-            f.overspent for f in dispatch.failures
-        )
-
-    def _propose(self, proposer: Proposer, scope: Scope, known: list[Topology]) -> Proposal | None:
-        model = proposer.model
-        starts = [
-            model.settle(model.choice_of(topology))
-            for topology in (self.dispatch.schedule.topology, *self.hints)
-            if model.admits(topology)
-        ]
-        start = min((found for found in starts if found is not None), key=lambda found: found.value, default=None)
-        proposal, bound = proposer.best(start, self.bound)
-        if scope.complete and not model.has_safety and not self.squeeze:
-            self.bound = max(self.bound, min(bound, self.ceiling, np.inf if self.best.excess else self.best.value))
+    def _propose(self, proposer: Proposer, scope: Scope, around: Topology, fresh: bool) -> Proposal | None:
+        model, choices = proposer.model, proposer.choices
+        known = [choices.of(t) for t in (self.dispatch.schedule.topology, *self.hints) if choices.admits(t)]
+        settled = [found for found in map(model.settle, known) if found is not None]
+        start = min(settled, key=lambda found: found.value, default=None)
+        if start is not None and start.value <= _NOTHING:
+            return start
+        if proposer.many and fresh:
+            self._raise_bound(scope, model.relaxed_bound())
+            failed = around is not self.dispatch.schedule.topology
+            if (found := proposer.improve(None if failed else start, choices.of(around), self.bound)) is not None:
+                return found
+        proposal, bound = proposer.prove(start, np.inf if fresh else self.best.value - self.tolerance)
+        self._raise_bound(scope, bound)
         return proposal
 
-    def _try(self, topology: Topology) -> Dispatch:
-        dispatch = self.evaluator.evaluate(topology, self.area, self.budget, self.clock)
-        if not dispatch.failures:
+    def _raise_bound(self, scope: Scope, bound: float) -> None:
+        if scope.complete and self.learner.is_relaxation:
+            self.bound = max(self.bound, min(bound, self.learner.ceiling, np.inf if self.best.excess else self.best.value))
+
+    def _try(self, model: SwitchModel, proposal: Proposal) -> Dispatch:
+        topology = model.choices.topology(proposal.choice)
+        key = _key(topology)
+        if key not in self.tried:
+            self.tried[key] = dispatch = self.evaluator.evaluate(topology, self.area, self.budget, self.clock)
             score = Score.of(self.problem, self.area, self.scales, dispatch)
-            if score.beats(self.best, self.scales, float(self.problem.grid.timeline.hours.sum())):
+            if not dispatch.failures and score.beats(self.best, self.scales, self.problem.grid.timeline.hours.sum()):
                 self.best, self.dispatch = score, dispatch
+        return self.tried[key]
+
+    def _mend(self, scope: Scope, model: SwitchModel, dispatch: Dispatch) -> Dispatch:
+        """Learn from a failure. If it was narrow, try the same loads on the tree with the least losses."""
+        self.learner.learn_from_failure(model, dispatch, self.bound)
+        if all((f.excess < _NARROW_FAILURE or not f.proven) and not f.overspent for f in dispatch.failures):
+            model = self.learner.model(scope)
+            other = Proposer(model, self.tolerance).sturdiest(model.choices.of(dispatch.schedule.topology))
+            if other is not None and (dispatch := self._try(model, other)).failures:
+                self.learner.learn_from_failure(model, dispatch, self.bound)
         return dispatch
 
-    def _add_detail(self, model: SwitchModel, dispatch: Dispatch) -> bool:
-        """Spell out the side arms on which a limit mattered. Returns whether the model lacks any."""
-        self.detailed = self.detailed | dispatch.binding
-        return bool((model.sketch.host[dispatch.binding] != np.flatnonzero(dispatch.binding)).any())
-
-    def _pass_over(self, topology: Topology, nodes: Flags, value: float) -> None:
-        """Exclude a topology without proof that it is infeasible. The bound can then never exceed its `value`."""
-        self.passed_over.append((topology, nodes))
-        self.ceiling = min(self.ceiling, value)
-
-    def _learn_from_success(
-        self, number: int, scope: Scope, model: SwitchModel, dispatch: Dispatch, proposal: Proposal
-    ) -> SwitchModel:
-        error = Score.of(self.problem, self.area, self.scales, dispatch).value - proposal.value
-        rebuild = self._add_detail(model, dispatch)
-        if not rebuild and error > self._tolerance / 2 and not model.periods.steps and self.groups < _MOST_GROUPS:
-            self.groups, rebuild = 2 * self.groups, True
-        if not rebuild:
-            self._pass_over(dispatch.schedule.topology, self.area, proposal.value)
-        return self._model(number, scope, rebuild)
-
-    def _learn_from_failure(
-        self, number: int, scope: Scope, model: SwitchModel, dispatch: Dispatch, proposal: Proposal, count: int
-    ) -> SwitchModel:
-        topology, rebuild = dispatch.schedule.topology, self._add_detail(model, dispatch)
-        for failure in dispatch.failures:
-            if failure.proven and not failure.overspent:
-                self.refuted.append((topology, failure.nodes))
-                model.exclude(topology, failure.nodes, for_good=True)
-            else:
-                self._pass_over(topology, failure.nodes, np.inf if failure.proven else self.bound)
-            if failure.overspent:
-                self.squeeze += failure.overspent * (count > 1)
-            elif count >= _FAILURES_BEFORE_SAFETY:
-                self.safety_probes.append(
-                    grouping.probe(failure.blame, 0.002 * 1.6 ** (count - _FAILURES_BEFORE_SAFETY))
-                )
-                rebuild = True
-            elif not model.periods.steps:
-                probe = grouping.probe(failure.blame)
-                if not any(grouping.alike(probe, other) for other in self.probes):
-                    self.probes.append(probe)
-                    model.add_probe(probe)
-        return self._model(number, scope, rebuild)
-
-    def _light_more(self, model: SwitchModel) -> Iterator[None]:
+    def _light_more(self, scope: Scope) -> Iterator[None]:
         """The gap is no excuse to leave dark what one more switch would restore."""
-        self.safety_probes, self.squeeze, tries = [], 0.0, 0
-        while tries < 3 and self.best.dark > 0 and self.gap > 1e-5 and not self.best.excess and not self.clock.expired:
+        self.learner.drop_margins()
+        failures = 0
+        while failures < _IDLE_ROUNDS and self.best.dark > 0 and self.gap > _NOTHING and not self.clock.expired:
             current = self.dispatch.schedule.topology
-            self.passed_over = [(topology, nodes) for topology, nodes in self.passed_over if topology is not current]
-            model = self._model(len(self.scopes) - 1, self.scopes[-1])
-            proposer, start = Proposer(model, self._tolerance / 4), model.settle(model.choice_of(current))
+            self.learner.passed_over = [entry for entry in self.learner.passed_over if entry[0] is not current]
+            model = self.learner.model(scope)
+            proposer, start = Proposer(model, self.tolerance), model.settle(model.choices.of(current))
             if start is None or (proposal := proposer.one_more(start)) is None:
                 return
-            topology = model.topology_of(proposer.tidy(proposal, widely=False).choice)
-            self._try(topology)
-            if self.dispatch.schedule.topology is not topology:
-                self.passed_over.append((topology, self.area))
-                tries += 1
+            tried = self._try(model, proposer.tidy(proposal))
+            if tried is not self.dispatch:
+                self.learner.pass_over(tried.schedule.topology, self.area, self.bound)
+                failures += 1
             yield
+
+
+def _key(topology: Topology) -> bytes:
+    return b"".join(flags.tobytes() for flags in vars(topology).values())

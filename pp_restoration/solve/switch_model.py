@@ -1,7 +1,7 @@
 """The MILP that chooses switches and masters, with the cuts that it gathers as it is solved."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -13,20 +13,22 @@ from pp_restoration.model.periods import Periods
 from pp_restoration.model.sketch import Sketch
 from pp_restoration.model.switching import Switching
 from pp_restoration.model.terms import total
-from pp_restoration.network.topology import Topology
 from pp_restoration.problem.problem import Problem
 from pp_restoration.solve import grouping
 from pp_restoration.solve.backends import Effort, Solution
+from pp_restoration.solve.choices import Choices
 from pp_restoration.solve.clock import Clock
 from pp_restoration.solve.program import Linear, Program, combine
 from pp_restoration.solve.score import Scales
 from pp_restoration.solve.tangents import Tangents
 
 _SETTLING_ROUNDS = 12
+# Keeps the losses of a linear program at their true size where nothing else does.
+_LOSS_PENALTY = 1e-5
 
 
 class Proposal(NamedTuple):
-    """A setting of the model's decisions, and its value once all losses are counted."""
+    """A choice, and its value once all losses are counted."""
 
     choice: Floats
     value: float
@@ -36,80 +38,66 @@ class Proposal(NamedTuple):
 class SwitchModel:
     def __init__(self, problem: Problem, sketch: Sketch, periods: Periods, scales: Scales, clock: Clock) -> None:
         self.problem, self.sketch, self.periods, self.scales, self.clock = problem, sketch, periods, scales, clock
+        self.direct = problem.options.method == "direct"
         self.model = pyo.ConcreteModel("restoration")
         self.switching = switching = Switching(self.model, problem, sketch)
         flow = add_operation(self.model, switching, periods)
         self.program = program = Program(self.model, problem.options.solver)
-        self.tangents = [Tangents(program, flow)]
-        devices, loads = flow.devices, problem.grid.loads
-        self.objective = program.linear(
-            devices.objective(unserved=1 / scales.energy, dropped=scales.dropped / scales.energy)
-        )
-        self.dark = program.linear(devices.objective(dark=1 / scales.energy))
+        self.choices, self.tangents = Choices(program, switching), [Tangents(program, flow)]
+        devices, percent = flow.devices, 1 / scales.energy
+        self.objective = program.linear(devices.objective(unserved=percent, dropped=scales.dropped * percent))
+        self.dark = program.linear(devices.objective(dark=percent))
         self.cost = program.linear(devices.objective(cost=1, shed_cost=1))
         self.redispatch = program.linear(devices.objective(redispatch=1))
-        self.islanded = program.linear(total(zip(problem.worth, switching.islanded[loads.node], strict=True)))
+        marks = switching.islanded[problem.grid.loads.node]
+        self.islanded = program.linear(total(zip(problem.worth, marks, strict=True)))
         self.operations = program.linear(switching.operations)
-        self.passing_rows: list[Ints] = []
+        self.serves: Flags = np.isin(self.choices.columns, np.flatnonzero(self.dark.coefficients))
+        self._passing_rows: list[Ints] = []
+        self._latest: Floats | None = None
 
-        # The decisions, as parallel lists: the column of each, the nodes that it touches, and where it is in `_state`.
-        status, ends, units = switching.status, problem.grid.branches.node, problem.grid.units.node
-        items = (status.nodes, switching.live, switching.attached.ravel(), status.loads, status.units, status.masters)
-        places = (np.arange(len(sketch.area)), ends, ends.ravel(), loads.node, units, units)
-        self._state_columns = np.concatenate([program.columns(part) for part in items])
-        self._sizes = np.cumsum([len(part) for part in items])[:-1]
-        columns, first = np.unique(self._state_columns, return_index=True)
-        self.decisions, self._first = columns[columns >= 0], first[columns >= 0]
-        self.places = np.vstack([nodes if nodes.ndim == 2 else np.column_stack([nodes, nodes]) for nodes in places])[
-            self._first
-        ]
-        self.kind = np.searchsorted(self._sizes, self._first, side="right")
-        self.is_edge: Flags = self.kind == 1
-        self.is_master: Flags = self.kind == 5
-        rows = self._first - self._sizes[0]
-        self.was_closed: Flags = (
-            self.is_edge & sketch.gates.closed.all(axis=1)[rows * self.is_edge] if self.is_edge.any() else self.is_edge
-        )
-        self.serves: Flags = np.isin(self.decisions, np.flatnonzero(self.dark.coefficients))
-
-    def add_probe(self, periods: Periods) -> None:
-        flow = add_operation(self.model, self.switching, periods)
-        self.program.sync()
-        strain = grouping.strain(self.problem, self.sketch.area)
-        sources = [(level, part, k) for part in self.tangents for k, level in enumerate(part.flow.periods.mean(strain))]
-        self.tangents.append(Tangents(self.program, flow))
-        self._copy_cuts(sources, self.tangents[-1], strain)
+    @property
+    def losses(self) -> Linear:
+        return combine(*((1 / self.scales.power, part.losses) for part in self.tangents))
 
     @property
     def has_safety(self) -> bool:
         return any(part.flow.periods.safety for part in self.tangents)
 
-    def inherit_cuts(self, old: "SwitchModel") -> None:
-        """Give each period the loss cuts of the old model's period with the nearest demand."""
-        strain = grouping.strain(self.problem, self.sketch.area)
-        sources = [(level, part, k) for part in old.tangents for k, level in enumerate(part.flow.periods.mean(strain))]
-        for part in self.tangents:
-            self._copy_cuts(sources, part, strain)
+    def add_probe(self, periods: Periods) -> None:
+        flow = add_operation(self.model, self.switching, periods)
+        self.program.sync()
+        probe = Tangents(self.program, flow)
+        self._copy_cuts(self.tangents, probe)
+        self.tangents.append(probe)
+        self._latest = None
 
-    def _copy_cuts(self, sources: list[tuple[float, Tangents, int]], part: Tangents, strain: Floats) -> None:
-        rows, points = set(self.sketch.branches.tolist()), []
-        for k, level in enumerate(part.flow.periods.mean(strain)):
-            _, source, j = min(sources, key=lambda found: abs(found[0] - level))
-            points += [(k, row, point) for period, row, point in source.points if period == j and row in rows]
-        part.add_loss_cuts(points)
+    def inherit_cuts(self, old: "SwitchModel") -> None:
+        for part in self.tangents:
+            self._copy_cuts(old.tangents, part)
+
+    def _copy_cuts(self, sources: list[Tangents], target: Tangents) -> None:
+        """Give each period the kept loss cuts of the period with the nearest demand."""
+        strain = grouping.strain(self.problem, self.sketch.area)
+        known = [(level, part, k) for part in sources for k, level in enumerate(part.flow.periods.mean(strain))]
+        levels = np.array([level for level, _, _ in known])
+        for period, level in enumerate(target.flow.periods.mean(strain)):
+            _, source, k = known[np.abs(levels - level).argmin()]
+            cuts = source.cuts[source.cuts["kept"] & (source.cuts["period"] == k)]
+            target.add_loss_cuts(np.full(len(cuts), period), cuts["branch"], cuts["point"], kept=True)
 
     def begin(self, clock: Clock, budget: float | None) -> None:
-        """Lift the exclusions that were not for good, and set the budget."""
-        for rows in self.passing_rows:
+        """Lift all exclusions, and set the budget."""
+        for rows in self._passing_rows:
             self.program.drop_rows(rows)
-        self.clock, self.passing_rows = clock, [] if budget is None else [self.program.add_limit(self.cost, budget)]
+        self.clock = clock
+        self._passing_rows = [] if budget is None else [self.program.add_limit(self.cost, budget)]
 
-    def admits(self, topology: Topology) -> bool:
-        """Whether the topology moves only switches that this model decides."""
-        gates = self.sketch.gates
-        return not (
-            (topology.closed != gates.closed) & ~gates.operable & self.sketch.area[self.problem.grid.branches.node]
-        ).any()
+    def exclude(self, choice: Floats, nodes: Flags) -> None:
+        """Forbid the combination of decisions that `choice` makes at `nodes`."""
+        here = nodes[self.choices.nodes].any(axis=1)
+        signs = np.bincount(self.choices.columns[here], 2 * choice[here] - 1, len(self.program.lower))
+        self._passing_rows.append(self.program.add_limit(Linear(signs.astype(float)), choice[here].sum() - 1))
 
     @contextmanager
     def limited(self, function: Linear, upper: float) -> Iterator[None]:
@@ -117,56 +105,69 @@ class SwitchModel:
         yield
         self.program.drop_rows(rows)
 
-    def choice_of(self, topology: Topology) -> Floats:
-        grid, on = self.problem.grid, self.problem.energised(topology)
-        attached = topology.closed & on[grid.branches.node]
-        flags = (topology.loads_on & on[grid.loads.node], topology.units_on & on[grid.units.node], topology.masters)
-        return np.concatenate([on, attached.all(axis=1), attached.ravel(), *flags])[self._first].astype(float)
-
-    def topology_of(self, choice: Floats) -> Topology:
-        problem, sketch, gates = self.problem, self.sketch, self.sketch.gates
-        chosen = np.isin(self._state_columns, self.decisions[choice > 0.5])
-        nodes, live, attached, loads_on, units_on, masters = np.split(chosen, self._sizes)
-        nodes = nodes | np.isin(sketch.block, list(self.switching.sure_blocks))
-        on = nodes[problem.grid.branches.node] & sketch.ends
-        attached = np.where(gates.operable, attached.reshape(-1, 2), gates.closed & on)
-        beyond = np.where(gates.together[:, None], on, attached)[:, ::-1]
-        must_open = (on & ~attached) | (beyond & ~live[:, None])
-        closed = np.where(sketch.ends & gates.operable, attached | (gates.closed & ~must_open), gates.closed)
-        decided = problem.whole_loads & nodes[problem.grid.loads.node]
-        return Topology(closed, masters, loads_on | ~decided, units_on | ~problem.offers.optional)
-
     def solve(
         self, objective: Linear, gap: float, nodes: int | None, start: Floats | None, free: Flags | None = None
     ) -> Solution:
         """Branch on the `free` decisions, or on all, with the others as in `start`."""
-        known = None if start is None else (self.decisions, start)
-        fixed = None if free is None or start is None else (self.decisions[~free], start[~free])
-        lean = self.problem.options.method == "auto"
-        return self.program.solve(objective, Effort(self.clock.remaining, gap, nodes, known, lean), fixed)
+        columns = self.choices.columns
+        effort = Effort(self.clock.remaining, gap, nodes, None if start is None else (columns, start), not self.direct)
+        fixed = None if free is None or start is None else (columns[~free], start[~free])
+        with ExitStack() as hiding:
+            for part in self.tangents:
+                hiding.enter_context(part.only_kept())
+            solution = self.program.solve(objective, effort, fixed)
+        self._latest = solution.x
+        return solution
 
-    def choice_in(self, solution: Solution) -> Floats:
-        assert solution.x is not None
-        return solution.x[self.decisions].round()
+    def relaxed_bound(self) -> float:
+        return self.program.solve(self.objective, seconds=self.clock.remaining).bound
 
-    def settle(self, choice: Floats) -> Proposal | None:
-        """Fix the decisions and add cuts until the flows are true. None if the choice turns out to be infeasible."""
-        x = None
-        for _ in range(_SETTLING_ROUNDS):
-            objective = combine(
-                (1, self.objective), *((1e-5 / self.scales.power, part.losses) for part in self.tangents)
-            )
-            x = self.program.solve(objective, fixed=(self.decisions, choice), seconds=self.clock.remaining).x
-            if x is None or not sum(part.tighten(x) for part in self.tangents):
+    def choice_in(self, x: Floats) -> Floats:
+        return np.abs(x[self.choices.columns].round())
+
+    def settle(self, choice: Floats, aim: Linear | None = None) -> Proposal | None:
+        """Fix the decisions and add cuts until the flows are true. None if the choice turns out to be infeasible.
+
+        The cuts that made the difference to `aim`, by default the objective, are kept for branching.
+        """
+        objective, last = combine((1, aim or self.objective), (_LOSS_PENALTY, self.losses)), None
+        for number in range(_SETTLING_ROUNDS):
+            seconds = self.clock.remaining if self.direct else np.inf
+            solution = self.program.solve(objective, fixed=(self.choices.columns, choice), seconds=seconds)
+            if solution.x is None:
+                if solution.bound == np.inf:
+                    self._learn_infeasible(choice, last)
+                return None
+            last = solution
+            if number == _SETTLING_ROUNDS - 1 or not sum(part.tighten(solution.x) for part in self.tangents):
                 break
-        return None if x is None else Proposal(choice, self.objective.at(x), x)
+        assert last is not None and last.x is not None
+        self._keep([self._duals(last, part) * part.sizes() for part in self.tangents], self.scales.tie)
+        return Proposal(choice, self.objective.at(last.x), last.x)
 
-    def exclude(self, topology: Topology, nodes: Flags, for_good: bool) -> None:
-        """Forbid the combination of decisions that `topology` makes at `nodes`."""
-        if not self.admits(topology):
-            return
-        choice, here = self.choice_of(topology), nodes[self.places].any(axis=1)
-        signs = np.bincount(self.decisions[here], 2 * choice[here] - 1, len(self.program.lower))
-        rows = self.program.add_limit(Linear(signs.astype(float)), choice[here].sum() - 1)
-        if not for_good:
-            self.passing_rows.append(rows)
+    def _duals(self, solution: Solution, part: Tangents) -> Floats:
+        if solution.duals is None:
+            return np.full(len(part.cuts), np.inf)
+        duals = np.abs(np.pad(solution.duals, (0, self.program.row_count))[part.cuts["row"]])
+        return duals * (duals > 2 * _LOSS_PENALTY / self.scales.power)
+
+    def _learn_infeasible(self, choice: Floats, last: Solution | None) -> None:
+        """Rule the choice out, and keep the cuts on its main losses, so that its near twins go with it."""
+        x = self._latest if last is None else last.x
+        self.exclude(choice, self.sketch.area)
+        if x is not None:
+            for part in self.tangents:
+                weights = part.nearest(x)
+                part.cuts["kept"] |= _largest(weights, 0.05 * weights.sum())
+
+    def _keep(self, weights: list[Floats], negligible: float) -> None:
+        chosen = _largest(np.nan_to_num(np.concatenate(weights), posinf=1e9), negligible)
+        for part, kept in zip(self.tangents, np.split(chosen, np.cumsum([len(w) for w in weights])[:-1]), strict=True):
+            part.cuts["kept"] |= kept
+
+
+def _largest(weights: Floats, negligible: float) -> Flags:
+    """All but the smallest weights, which sum to at most `negligible`."""
+    order, chosen = np.argsort(weights, kind="stable"), np.zeros(len(weights), bool)
+    chosen[order] = weights[order].cumsum() > negligible
+    return chosen
