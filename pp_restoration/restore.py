@@ -4,9 +4,10 @@ from typing import Literal
 
 from pandapower import pandapowerNet
 
+from pp_restoration.errors import InputError
 from pp_restoration.network.outages import Outages
 from pp_restoration.plan.plan import Plan
-from pp_restoration.problem.options import Options
+from pp_restoration.problem.options import Options, flag_problems
 from pp_restoration.restorer import Restorer
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
 from pp_restoration.solve.clock import Clock
@@ -52,6 +53,8 @@ def restore(
         SolverError: The solver is missing or has failed. The net is untouched.
     """
     options = Options(step_h, shedding, isolation, max_cost, ac_correction, method, solver, time_limit_s, mip_gap)
+    if wrong := flag_problems("write_to_net", write_to_net):
+        raise InputError(options.problems() + wrong)
     clock = Clock(time_limit_s)
     restorer = Restorer(net, outages, profiles, options)
     optimum = restorer.optimise(max_cost, clock)

@@ -69,9 +69,8 @@ def _own_copy(net: pandapowerNet) -> pandapowerNet:
             work[name] = None
         else:
             work.pop(name, None)
-    for name in ("poly_cost", "trafo_characteristic_table", "shunt_characteristic_table"):
-        if isinstance(work.get(name), pd.DataFrame):
-            work[name] = work[name].copy()
     if "controller" in work:
-        work["controller"] = work["controller"].iloc[:0].copy()
+        work["controller"] = work["controller"].iloc[:0]
+    # A plan keeps this copy, and must not change when the user edits the net.
+    work.update({name: copy.deepcopy(value) for name, value in work.items() if isinstance(value, pd.DataFrame | dict)})
     return work

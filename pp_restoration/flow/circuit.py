@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from pp_restoration.arrays import Complexes, Flags, Floats, Ints
+from pp_restoration.arrays import Complexes, Flags, Floats, Ints, ratio
 from pp_restoration.network.grid import Grid
 from pp_restoration.network.topology import components
 
@@ -61,16 +61,19 @@ class Circuit:
         return np.asarray(np.argsort(reverse_cuthill_mckee(graph))[group])
 
     def _shares(self) -> tuple[Floats, Floats, Floats]:
-        """Sources on one terminal share P equally if they are slacks, and Q by the width of their limits."""
+        """Sources on one terminal share as in pandapower: P equally among slacks, Q by the width of their limits."""
 
         def total(values: Floats | Flags) -> Floats:
             return np.bincount(self.source_terminal, values, self.size)[self.source_terminal]
 
         units = self.grid.units
-        low = np.clip(units.q_min[0, self.sources], -_NO_Q_LIMIT, _NO_Q_LIMIT)
-        width = np.clip(units.q_max[0, self.sources], -_NO_Q_LIMIT, _NO_Q_LIMIT) - low + 1e-12
-        share = width / total(width)
-        return self.is_slack / np.maximum(total(self.is_slack), 1), share, low - total(low) * share
+        # An ext_grid counts as having no Q range, so it leaves all Q to a gen on its bus.
+        limit = _NO_Q_LIMIT * (units.table[self.sources] != "ext_grid")
+        low, high = (np.clip(side[0, self.sources], -limit, limit) for side in (units.q_min, units.q_max))
+        has_range = total(high - low) > 0
+        width = np.where(has_range, high - low, 1.0)
+        q_share = width / total(width)
+        return ratio(self.is_slack, total(self.is_slack)), q_share, (low - total(low) * q_share) * has_range
 
     def injection(self, served: Complexes, output: Complexes) -> Complexes:
         """Net power into each terminal, given all the grid's loads and units. Sources add what they must on top."""

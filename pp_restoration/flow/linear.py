@@ -64,8 +64,9 @@ class LinearFlow(Flow):
     def solve(self, injection: Complexes, vm_set: Floats) -> State:
         circuit = self.circuit
         state = State(np.zeros(injection.shape), np.ones(injection.shape), np.zeros(injection.shape, complex))
-        slacks = circuit.sources[circuit.is_slack]
-        state.angle[:, circuit.source_terminal[circuit.is_slack]] = circuit.grid.units.va_set[slacks]
+        # Only an ext_grid sets an angle. A slack gen takes that of an ext_grid on its bus, else 0.
+        sets_angle = circuit.grid.units.table[circuit.sources] == "ext_grid"
+        state.angle[:, circuit.source_terminal[sets_angle]] = circuit.grid.units.va_set[circuit.sources[sets_angle]]
         state.level[:, circuit.source_terminal] = vm_set**2
         # The second step only removes the rounding error that very short lines cause.
         for _ in range(2):

@@ -78,25 +78,25 @@ def _lines(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
     node = _ends(tables, "line", "from_bus", "to_bus")
     length, parallel = (
         tables.number("line", "length_km", positive=True),
-        tables.number("line", "parallel", 1, positive=True),
+        tables.number("line", "parallel", positive=True),
     )
     r, x = tables.number("line", "r_ohm_per_km"), tables.number("line", "x_ohm_per_km")
     tables.refuse("line", (r == 0) & (x == 0), "x_ohm_per_km", "the line has no impedance; use a bus-bus switch")
     if options.get("consider_line_temperature"):
-        r = r * (1 + tables.number("line", "alpha", 4e-3) * (tables.number("line", "temperature_degree_celsius") - 20))
+        warming = tables.number("line", "temperature_degree_celsius") - 20
+        r = r * (1 + tables.all_or_none("line", "alpha", 4e-3) * warming)
     base_ohm = vn_kv[node[:, 0]] ** 2
     susceptance = 2 * np.pi * tables.net.f_hz * tables.number("line", "c_nf_per_km") * 1e-9
-    half = (tables.number("line", "g_us_per_km", 0) * 1e-6 + 1j * susceptance) * length * parallel * base_ohm / 2
-    max_i_ka = tables.number("line", "max_i_ka", positive=True, is_limit=True) * tables.number(
-        "line", "df", 1, positive=True
-    )
+    half = (tables.number("line", "g_us_per_km") * 1e-6 + 1j * susceptance) * length * parallel * base_ohm / 2
+    max_i_ka = tables.number("line", "max_i_ka", positive=True, is_limit=True)
+    derating = tables.number("line", "df", positive=True)
     return _branches(
         tables,
         "line",
         node,
         (r + 1j * x) * length / parallel / base_ohm,
         y=np.column_stack([half, half]),
-        rating=(max_i_ka * parallel)[:, None] * np.sqrt(3) * vn_kv[node],
+        rating=(max_i_ka * derating * parallel)[:, None] * np.sqrt(3) * vn_kv[node],
         switchable=tables.flag("line", "switchable", tables.net.switch.empty),
     )
 
@@ -130,14 +130,14 @@ def _section(winding: Any, bus_kv: Floats, options: dict[str, Any]) -> dict[str,
 def _transformers(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
     node, winding = _ends(tables, "trafo", "hv_bus", "lv_bus"), two_winding(tables)
     rated_kv = np.column_stack([tables.number("trafo", f"vn_{side}_kv", positive=True) for side in ("hv", "lv")])
-    rating = (winding.sn_mva * tables.number("trafo", "df", 1, positive=True))[:, None] * vn_kv[node] / rated_kv
+    rating = (winding.sn_mva * tables.number("trafo", "df", positive=True))[:, None] * vn_kv[node] / rated_kv
     return _branches(tables, "trafo", node, rating=rating, **_section(winding, vn_kv[node], options))
 
 
 def _windings(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> list[Branches]:
     star = len(tables.net.bus) + np.arange(len(tables.net.trafo3w))
     parts = []
-    for side, winding in zip(SIDES, three_winding(tables, options.get("trafo3w_losses", "hv")), strict=True):
+    for side, winding in zip(SIDES, three_winding(tables, options.get("trafo3w_losses", "hv").lower()), strict=True):
         bus = tables.position("trafo3w", f"{side}_bus")
         outer = winding.sn_mva * vn_kv[bus] / tables.number("trafo3w", f"vn_{side}_kv", positive=True)
         order = slice(None) if side == "hv" else slice(None, None, -1)
@@ -148,13 +148,13 @@ def _windings(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> list[Br
 
 
 def _impedances(tables: Tables) -> Branches:
-    def pair(real: str, imaginary: str, default: float | None = None) -> Complexes:
-        return tables.number("impedance", real, default) + 1j * tables.number("impedance", imaginary, default)
+    def pair(real: str, imaginary: str) -> Complexes:
+        return tables.number("impedance", real) + 1j * tables.number("impedance", imaginary)
 
     sn_mva = tables.number("impedance", "sn_mva", positive=True)
     z, z_back = pair("rft_pu", "xft_pu") / sn_mva, pair("rtf_pu", "xtf_pu") / sn_mva
     tables.refuse("impedance", (z == 0) | (z_back == 0), "xft_pu", "the impedance is 0; use a bus-bus switch")
-    y = np.column_stack([pair("gf_pu", "bf_pu", 0), pair("gt_pu", "bt_pu", 0)]) * sn_mva[:, None]
+    y = np.column_stack([pair("gf_pu", "bf_pu"), pair("gt_pu", "bt_pu")]) * sn_mva[:, None]
     return _branches(tables, "impedance", _ends(tables, "impedance", "from_bus", "to_bus"), z, z_back=z_back, y=y)
 
 

@@ -39,7 +39,9 @@ _FOLLOWED_OPTIONS = (
     "calculate_voltage_angles",
 )
 _REFUSED_OPTIONS = {
-    **dict.fromkeys(("distributed_slack", "tdpf", "neglect_open_switch_branches", "enforce_p_lims"), True),
+    **dict.fromkeys(("distributed_slack", "tdpf", "neglect_open_switch_branches"), True),
+    **dict.fromkeys(("enforce_p_lims", "enforce_q_lims"), True),
+    "calculate_voltage_angles": "auto",
     "trafo_loading": "power",
     "trafo3w_losses": "star",
 }
@@ -76,8 +78,9 @@ def read_grid(tables: Tables, timeline: Timeline) -> Grid:
     inner_kv = [bus_kv[tables.position("trafo3w", "hv_bus")], bus_kv[tables.position("xward", "bus")]]
     vn_kv = np.concatenate([bus_kv, *inner_kv])
     nodes = _nodes(tables, vn_kv)
-    branches = read_branches(tables, vn_kv, physical_options(tables.net))
-    loads, units = read_loads(tables, timeline, nodes.alive), read_units(tables, timeline)
+    options = physical_options(tables.net)
+    branches, loads = read_branches(tables, vn_kv, options), read_loads(tables, timeline, nodes.alive)
+    units = read_units(tables, timeline, bool(options.get("calculate_voltage_angles", True)))
     return Grid(timeline, nodes, branches, read_switches(tables, branches), loads, units)
 
 
@@ -118,7 +121,7 @@ def _nodes(tables: Tables, vn_kv: Floats) -> Nodes:
 
 
 def _shunt_power(tables: Tables, vn_kv: Floats) -> Complexes:
-    bus_kv, steps = vn_kv[tables.position("shunt", "bus")], tables.number("shunt", "step", 1)
+    bus_kv, steps = vn_kv[tables.position("shunt", "bus")], tables.number("shunt", "step")
     tabled = tables.flag("shunt", "step_dependency_table", False)
     p_mw, q_mvar = (
         characteristic(tables, "shunt", tabled, "step", column, tables.number("shunt", column) * steps)

@@ -64,6 +64,10 @@ class Tables:
         # Reading goes on after a fault, with a value that causes no second one.
         return np.where(bad | empty, 1.0 if default is None else default, values)
 
+    def all_or_none(self, table: str, column: str, default: float) -> Floats:
+        """Return a column that pandapower can do without, but in which it cannot stand a gap."""
+        return self.number(table, column, None if column in self.net[table] else default)
+
     def flag(self, table: str, column: str, default: bool | None = None) -> Flags:
         """Return a column of booleans, which may be stored as 0 and 1 or as words."""
         frame = self.net[table]
@@ -142,11 +146,11 @@ def find_elements(tables: Tables, table: str, wanted: Iterable[object], context:
                 message = f"{element!r} names {len(found)} elements ({frame.index[found][:5].tolist()}); give the index"
             elif element.strip().isdigit():
                 message += "; to mean an index, give an integer"
-        elif isinstance(element, Real) and not isinstance(element, bool) and float(element).is_integer():
+        elif isinstance(element, Real) and not isinstance(element, bool) and element % 1 == 0:
             found = np.array([frame.index.get_loc(element)] if element in frame.index else [], int)
             message = f"there is no such {table}"
         else:
-            found, message = np.array([], int), "give an integer index or a name"
+            found, message, element = np.array([], int), "give an integer index or a name", repr(element)
         if len(found) != 1:
             tables.problems.append(Problem(f"{message} (in {context})", table, element, column))
         rows.append(int(found[0]) if len(found) == 1 else None)

@@ -77,7 +77,8 @@ def read_timeline(tables: Tables, profiles: Profiles | Scenarios | None, step_h:
         context = f"the profiles of scenario {scenario}" if len(frames) > 1 else "the profiles"
         for key, frame in course.items():
             if len(frame) != steps:
-                message = f"has {len(frame)} steps in {context}, where the longest profile has {steps}"
+                message = f"has {len(frame)} steps in {context}"
+                message += f", where the longest profile has {steps}" * bool(len(frame))
                 tables.problems.append(Problem(message, key[0], None, key[1]))
                 continue
             if key not in timeline.values:

@@ -46,11 +46,11 @@ def two_winding(tables: Tables) -> Winding:
     for changer in ("tap", "tap2"):
         factor, side = _tap_factor(tables, "trafo", changer), tables.text("trafo", f"{changer}_side")
         vn_kv = vn_kv * np.column_stack([np.where(side == name, factor, 1) for name in ("hv", "lv")])
-    shares = [tables.number("trafo", f"leakage_{part}_ratio_hv", 0.5) for part in ("resistance", "reactance")]
-    parallel = tables.number("trafo", "parallel", 1, positive=True)
+    shares = [tables.all_or_none("trafo", f"leakage_{part}_ratio_hv", 0.5) for part in ("resistance", "reactance")]
+    parallel = tables.number("trafo", "parallel", positive=True)
     return Winding(
         vn_kv,
-        tables.number("trafo", "shift_degree", 0),
+        tables.number("trafo", "shift_degree"),
         _short_circuit(tables, "trafo", "vk_percent", "vkr_percent"),
         tables.number("trafo", "sn_mva", positive=True) * parallel,
         tables.number("trafo", "pfe_kw") * parallel,
@@ -71,7 +71,11 @@ def three_winding(tables: Tables, default_loss_side: str) -> list[Winding]:
         for i, side in enumerate(SIDES)
     ]
     factor, tap_side = _tap_factor(tables, table, "tap"), tables.text(table, "tap_side")
-    at_star = tables.flag(table, "tap_at_star_point", False)
+    at_star, tabled = (tables.flag(table, name, False) for name in ("tap_at_star_point", "tap_dependency_table"))
+    ideal = (tables.text(table, "tap_changer_type") == "Ideal") & ~tabled
+    tables.refuse(table, at_star & ideal, "tap_at_star_point", "pandapower cannot run an ideal tap changer there")
+    # pandapower ignores a tap at the star point unless its angle is given.
+    factor[at_star & ~tabled & np.isnan(tables.number(table, "tap_step_degree", np.nan))] = 1
     loss_side = tables.text(table, "loss_side") if "loss_side" in tables.net[table] else default_loss_side
     windings = []
     for i, side in enumerate(SIDES):
@@ -80,7 +84,7 @@ def three_winding(tables: Tables, default_loss_side: str) -> list[Winding]:
         windings.append(
             Winding(
                 np.column_stack([outer, inner] if side == "hv" else [inner, outer]),
-                tables.number(table, f"shift_{side}_degree", 0),
+                np.zeros(len(at_star)) if side == "hv" else tables.number(table, f"shift_{side}_degree"),
                 (pairs[i] + pairs[i - 1] - pairs[i - 2]) / 2 * sn_mva[i],
                 sn_mva[i],
                 tables.number(table, "pfe_kw") * (loss_side == side),
@@ -100,19 +104,34 @@ def _short_circuit(tables: Tables, table: str, total: str, real: str) -> Complex
 def _tap_factor(tables: Tables, table: str, changer: str) -> Complexes:
     """The factor on the tapped side's voltage. pandapower ignores a position without a changer type."""
     kind: Objects = tables.text(table, f"{changer}_changer_type")
+    if f"{changer}_phase_shifter" in tables.net[table] and f"{changer}_changer_type" not in tables.net[table]:
+        kind = np.where(tables.flag(table, f"{changer}_phase_shifter", False), "Ideal", "Ratio")  # before pandapower 3
     steps = np.nan_to_num(
         tables.number(table, f"{changer}_pos", np.nan) - tables.number(table, f"{changer}_neutral", np.nan)
     )
     size = tables.number(table, f"{changer}_step_percent", 0) / 100
     angle = np.radians(tables.number(table, f"{changer}_step_degree", 0))
+    message = f"an ideal tap changer takes either this or {changer}_step_percent"
+    tables.refuse(table, (kind == "Ideal") & (size != 0) & (angle != 0), f"{changer}_step_degree", message)
     ideal = np.exp(1j * np.where(angle != 0, steps * angle, 2 * np.arcsin(np.clip(steps * size / 2, -1, 1))))
     stepped = 1 + steps * size * np.exp(1j * angle)
     factor = np.select([kind == "Ideal", (kind == "Ratio") | (kind == "Symmetrical")], [ideal, stepped], 1)
     if changer == "tap":
+        _refuse_shared_tables(tables, table)
         magnitude = _tabled(tables, table, "voltage_ratio", np.abs(factor))
         factor = magnitude * np.exp(1j * np.radians(_tabled(tables, table, "angle_deg", np.angle(factor, deg=True))))
     tables.refuse(table, factor == 0, f"{changer}_pos", "{value} takes the voltage to 0")
     return np.where(factor == 0, 1, factor)
+
+
+def _refuse_shared_tables(tables: Tables, table: str) -> None:
+    """pandapower looks up one step for all transformers that share a characteristic, whatever their positions."""
+    rows = tables.flag(table, "tap_dependency_table", False)
+    if rows.sum() > 1:
+        identifier = np.where(rows, tables.number(table, "id_characteristic_table", np.nan), np.nan)
+        positions = pd.Series(tables.number(table, "tap_pos", np.nan)).groupby(identifier).transform("nunique")
+        message = "is shared by transformers at different tap_pos, which pandapower mixes up; give each its own"
+        tables.refuse(table, positions.to_numpy(float) > 1, "id_characteristic_table", message)
 
 
 def _tabled(tables: Tables, table: str, column: str, plain: Floats) -> Floats:

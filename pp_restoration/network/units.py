@@ -17,8 +17,8 @@ DEFAULT_Q_SHARE = 0.75
 _UNLIMITED = 1e6
 
 
-def read_units(tables: Tables, timeline: Timeline) -> Units:
-    parts = [_ext_grids(tables, timeline)]
+def read_units(tables: Tables, timeline: Timeline, with_angles: bool) -> Units:
+    parts = [_ext_grids(tables, timeline, with_angles)]
     parts += [
         _generators(tables, timeline, table) for table in ("gen", "sgen", "asymmetric_sgen") if len(tables.net[table])
     ]
@@ -79,7 +79,7 @@ def _voltages(tables: Tables, timeline: Timeline, table: str) -> Floats:
     return timeline.overlay(table, "vm_pu", tables.number(table, "vm_pu", positive=True, at_most=2))
 
 
-def _ext_grids(tables: Tables, timeline: Timeline) -> Units:
+def _ext_grids(tables: Tables, timeline: Timeline, with_angles: bool) -> Units:
     p_min, p_max = _range(_limits(tables, timeline, "ext_grid", "p_mw"), True, -np.inf, np.inf)
     q_min, q_max = _range(_limits(tables, timeline, "ext_grid", "q_mvar"), True, -np.inf, np.inf)
     return _units(
@@ -88,7 +88,7 @@ def _ext_grids(tables: Tables, timeline: Timeline) -> Units:
         "ext_grid",
         is_root=True,
         vm_set=_voltages(tables, timeline, "ext_grid"),
-        va_set=np.radians(tables.number("ext_grid", "va_degree", 0)),
+        va_set=np.radians(tables.number("ext_grid", "va_degree")) * with_angles,
         p_min=p_min,
         p_max=p_max,
         q_min=q_min,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pp_restoration.arrays import Flags
 from pp_restoration.flow.limits import Limits
-from pp_restoration.network.grid import Elements
+from pp_restoration.network.grid import Elements, Grid
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import components, operations, roots, usable_units
 from pp_restoration.problem.accounts import Schedule, unserved_mw
@@ -50,7 +50,7 @@ def dark_zones(problem: Problem, schedule: Schedule, timed_out: bool) -> pd.Data
 def _why(problem: Problem, nodes: Flags, reachable: Flags, timed_out: bool) -> tuple[str, str, str]:
     """A keyword, the reason, and what would help."""
     grid, options = problem.grid, problem.options
-    units = usable_units(grid) & reachable[grid.units.node] & (grid.units.table != "xward")
+    units = usable_units(grid) & reachable[grid.units.node] & ~np.isin(grid.units.table, ["xward", "asymmetric_sgen"])
     if problem.damage.lost[nodes].any():
         if options.isolation == "element":
             return "damaged", "It is damaged.", "Repair it."
@@ -60,19 +60,15 @@ def _why(problem: Problem, nodes: Flags, reachable: Flags, timed_out: bool) -> t
             "Repair the damage, or isolate it more closely.",
         )
     if not problem.worth @ nodes[grid.loads.node]:
+        if (problem.counted > 0)[:, nodes[grid.loads.node]].any():
+            return "no_load", "All its demand has priority 0.", "Raise the priority to have it restored."
         return "no_load", "It has no demand to restore.", "Nothing is needed."
     on_grid, masters = (units & roots(grid)).any(), units & problem.candidates
     if not on_grid and not masters.any():
-        if not units.any():
-            return (
-                "no_source",
-                "No tie leads to a source, and it has no unit of its own.",
-                "Repair the damage, or bring in a grid-forming unit.",
-            )
-        empty = units & (grid.units.table == "storage") & ~grid.units.stores
-        remedy = f"Set grid_forming on a unit that can hold the voltage: {_named(grid.units, units)}."
-        remedy += " Storage also needs soc_percent and max_e_mwh." * bool(empty.any())
-        return "no_master", "No tie leads to the grid, and no unit there is marked grid_forming.", remedy
+        cause, reason, remedy = _why_no_supply(grid, units)
+        if (locked := _locked_ties(problem, reachable)).any():
+            remedy += f" A tie to the grid is open and not operable: {_named(grid.switches, locked)}."
+        return cause, reason, remedy
     sources = " or ".join(filter(None, ["the grid" * bool(on_grid), _named(grid.units, masters)]))
     limits = (
         "voltage and loading limits" if not masters.any() else "their P, Q and energy limits and those of the lines"
@@ -86,6 +82,26 @@ def _why(problem: Problem, nodes: Flags, reachable: Flags, timed_out: bool) -> t
     if timed_out:
         reason, helps = f"{reason}, as far as the search got in its time", ["a longer time_limit_s", *helps]
     return "limits", f"{reason}.", f"It would take {', '.join(helps[:-1])} or {helps[-1]}."
+
+
+def _why_no_supply(grid: Grid, units: Flags) -> tuple[str, str, str]:
+    if not units.any():
+        reason = "No usable tie leads to a source, and it has no unit that could form a grid."
+        return "no_source", reason, "Repair the damage, or bring in a grid-forming unit."
+    remedy = f"Set grid_forming on a unit that can hold the voltage: {_named(grid.units, units)}."
+    reason = "No usable tie leads to the grid, and no unit there is marked grid_forming"
+    if (units & (grid.units.table == "storage") & ~grid.units.stores).any():
+        reason, remedy = f"{reason} with energy to give", f"{remedy} Storage also needs soc_percent and max_e_mwh."
+    return "no_master", f"{reason}.", remedy
+
+
+def _locked_ties(problem: Problem, nodes: Flags) -> Flags:
+    """The undamaged switches that the user keeps open between `nodes` and the grid."""
+    grid, switches = problem.grid, problem.grid.switches
+    ends = grid.branches.node[switches.branch]
+    between = nodes[ends].any(axis=1) & problem.fed[ends].any(axis=1) & grid.branches.in_service[switches.branch]
+    isolating = switches.among("switch", (step.element for step in problem.damage.operations if step.table == "switch"))
+    return np.asarray(between & ~switches.closed & ~switches.operable & ~isolating)
 
 
 def notes(tables: Tables, problem: Problem, schedule: Schedule) -> list[str]:
@@ -126,7 +142,7 @@ def has_voltage_dependent_loads(tables: Tables) -> bool:
 
 def _switching_rule(tables: Tables, problem: Problem, schedule: Schedule) -> str:
     branches = problem.grid.branches
-    if not branches.switchable.any():
+    if not tables.flag("line", "switchable", tables.net.switch.empty).any():
         return "Only the operable switches in net.switch are used."
     rule = "The net has no switches, so lines are" if tables.net.switch.empty else "Lines marked switchable are"
     rule += " switched through in_service."

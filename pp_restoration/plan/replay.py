@@ -6,21 +6,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandapower as pp
-import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Flags, Floats, Ints
+from pp_restoration.errors import InputError
 from pp_restoration.flow.circuit import Readings
 from pp_restoration.flow.limits import blank_readings
 from pp_restoration.network.branches import SWITCHED_TABLES
-from pp_restoration.network.convert import BUS_COLUMNS, physical_options
+from pp_restoration.network.convert import BUS_COLUMNS, UNMODELLED, physical_options
 from pp_restoration.network.transformers import SIDES
 from pp_restoration.plan.edits import Edits, at_frames
-from pp_restoration.plan.writing import RESULT_TABLES, shallow_copy, write
+from pp_restoration.plan.undo import RESULT_TABLES
+from pp_restoration.plan.writing import shallow_copy, write
 from pp_restoration.problem.frames import Frames
 from pp_restoration.problem.problem import Problem
 
 _BUSES_PER_RUN = 8000
+_COARSEST_TOLERANCE = 1e-5
+_SERIES_IMPEDANCES = (
+    ("line", "r_ohm_per_km", "x_ohm_per_km"),
+    ("impedance", "rft_pu", "xft_pu"),
+    ("xward", "r_ohm", "x_ohm"),
+)
 # catch_warnings swaps a global, so two threads must not be inside it at once.
 _WARNINGS_LOCK = threading.Lock()
 
@@ -32,33 +39,44 @@ class Replay(NamedTuple):
 
 def run_power_flow(net: pandapowerNet) -> bool:
     """Fill the result tables of a working copy, with loads at constant power. Returns whether there is a solution."""
-    run = shallow_copy(net)
-    run["user_pf_options"] = physical_options(net)
-    if (net.line.x_ohm_per_km == 0).any():  # pandapower's DC start divides by the reactance.
-        run["user_pf_options"]["calculate_voltage_angles"] = False
-    slacks = pd.concat(
-        [
-            net.ext_grid.bus[net.ext_grid.in_service.astype(bool)],
-            net.gen.bus[(net.gen.slack & net.gen.in_service).astype(bool)],
-        ]
-    )
-    solved = True
+    run, solved = _runnable(net), True
+    slack_buses = [*net.ext_grid.bus[net.ext_grid.in_service.astype(bool)]]
+    slack_buses += [*net.gen.bus[net.gen.slack.astype(bool) & net.gen.in_service.astype(bool)]]
+    energised = bool(net.bus.index[net.bus.in_service].isin(slack_buses).any())
     with _WARNINGS_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            if slacks.isin(net.bus.index[net.bus.in_service]).any():
+            if energised:
                 pp.runpp(run, voltage_depend_loads=False, numba=False, max_iteration=30)
         except (pp.LoadflowNotConverged, FloatingPointError):
             solved = False
-    found = solved and bool(run["converged"])
+        # These are pandapower's ways of rejecting a table, say for a missing column or for numbers stored as text.
+        except (UserWarning, AttributeError, LookupError, TypeError, ValueError) as error:
+            raise InputError(f"pandapower's runpp fails on this net with {type(error).__name__}: {error}") from error
     for name in RESULT_TABLES:
         index = net[name.removeprefix("res_")].index
         if len(index):
-            net[name] = run[name] if found else run[name].iloc[:0].reindex(index)
-            if solved and not found:  # Nothing is energised.
+            net[name] = run[name] if solved and energised else run[name].iloc[:0].reindex(index)
+            if not energised:
                 net[name] = net[name].fillna({"p_mw": 0.0, "q_mvar": 0.0})
-    net["converged"] = found
+    net["converged"] = solved and energised
     return solved
+
+
+def _runnable(net: pandapowerNet) -> pandapowerNet:
+    """A copy for runpp, which writes into some of its input tables."""
+    run = shallow_copy(net)
+    run.update({table: net[table].copy() for table in ("shunt", "gen", "line", "impedance", "xward")})
+    # These are all out of service, but runpp would still look up their buses.
+    run.update({table: net[table].iloc[:0] for table in UNMODELLED if len(net.get(table, ()))})
+    run["user_pf_options"] = physical_options(net)
+    if "tolerance_mva" in net.get("user_pf_options", {}):
+        run.user_pf_options["tolerance_mva"] = min(net.user_pf_options["tolerance_mva"], _COARSEST_TOLERANCE)
+    # The DC start divides by the reactance. One this small changes no result.
+    for table, r, x in _SERIES_IMPEDANCES:
+        if len(run[table]) and (zero := run[table][x] == 0).any():
+            run[table][x] = run[table][x].mask(zero, 1e-8 * run[table][r])
+    return run
 
 
 def replay(net: pandapowerNet, problem: Problem, frames: Frames, edits: Edits) -> Replay:

@@ -1,16 +1,17 @@
 """The AC verdict: pandapower's results held against the limits, and against the linear model."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_restoration.arrays import Floats, Ints, Objects, ratio
+from pp_restoration.arrays import Flags, Floats, Ints, Objects, ratio
 from pp_restoration.flow.circuit import Readings
 from pp_restoration.flow.limits import ENERGY_TOLERANCE_SHARE, MW_TOLERANCE, measure
 from pp_restoration.network.grid import Elements
-from pp_restoration.network.topology import roots
+from pp_restoration.network.topology import closed_after, roots
 from pp_restoration.plan.edits import at_frames
 from pp_restoration.plan.replay import Replay
 from pp_restoration.problem.accounts import Schedule
@@ -55,7 +56,7 @@ def area_names(problem: Problem, frames: Frames) -> Objects:
 
 
 def find_violations(problem: Problem, frames: Frames, readings: Readings) -> pd.DataFrame:
-    """Every breach of a limit beyond its tolerance. A missing result on an energised bus is one too."""
+    """Every breach of a limit beyond its tolerance. A missing result where there is supply is one too."""
     grid = problem.grid
     part = at_frames(frames.part, np.arange(len(frames.served)))
     at_branches, at_units = part[:, grid.branches.node].max(axis=2), part[:, grid.units.node]
@@ -68,7 +69,21 @@ def find_violations(problem: Problem, frames: Frames, readings: Readings) -> pd.
     )
     missing = _rows(grid.nodes, part, NO_SOLUTION, unknown, unknown, (part >= 0) & is_bus & ~np.isfinite(readings.vm))
     found.append(missing.drop_duplicates(["frame", "part"]))
+    solved = (part >= 0) & ~(is_bus & ~np.isfinite(readings.vm))
+    rated = _conducting(problem, frames) & np.isfinite(grid.branches.rating).any(axis=1)
+    rated = rated & (solved & is_bus)[:, grid.branches.node].any(axis=2)
+    feeding = (roots(grid) | frames.masters) & solved[:, grid.units.node]
+    for place, name, values, due in (
+        (places[1], "loading_percent", readings.loading, rated),
+        (places[2], "p_mw", np.abs(readings.power), feeding),
+    ):
+        found.append(_rows(*place, name, values, values, due & np.isnan(values)))
     return pd.concat(found, ignore_index=True)
+
+
+def _conducting(problem: Problem, frames: Frames) -> Flags:
+    done = (compress(frames.operations, row) for row in frames.done)
+    return np.array([closed_after(problem.grid, operations).all(axis=1) for operations in done])
 
 
 def _rows(elements: Elements, part: Ints, quantity: str, values: Floats, limits: Floats, breached: Any) -> pd.DataFrame:
@@ -97,9 +112,8 @@ def validate(problem: Problem, schedule: Schedule, frames: Frames, replayed: Rep
     violations = pd.concat([pd.DataFrame(when), found.drop(columns=["frame", "part"])], axis=1)
 
     sources = roots(grid) | topology.masters
-    linear = measure(grid, topology.closed, sources, schedule.holding, schedule.served, np.nan_to_num(schedule.output))[
-        1
-    ]
+    powers = schedule.served, np.nan_to_num(schedule.output)
+    _, linear = measure(grid, topology.closed, sources, schedule.holding, *powers)
     live = np.flatnonzero((frames.part[0] >= 0) & (grid.nodes.table == "bus"))
     snapshot = np.arange(grid.timeline.size).repeat(len(live))
     columns = {
@@ -156,16 +170,10 @@ def _summary(
     ours = found.frame[found.part == number]
     nearness = np.nan_to_num(nearness, nan=np.inf) + np.isin(np.arange(len(nearness)), ours)
     losses = np.where(np.isnan(vm).any(axis=1), np.nan, -replayed.net_draw[:, buses].sum(axis=1))
+    highest_loading = np.nan if np.isnan(vm).any() else np.nan_to_num(loading).max(initial=0)
     return [
         *(ours.empty, len(ours), ", ".join(grid.units.label(unit) for unit in sources), int(buses.sum())),
-        *(
-            vm.min(),
-            vm.max(),
-            error.max(),
-            error.mean(),
-            np.nan_to_num(loading).max(initial=0),
-            grid.timeline.hours @ losses,
-        ),
+        *(vm.min(), vm.max(), error.max(), error.mean(), highest_loading, grid.timeline.hours @ losses),
         *figures[:8],
         100 * use.max(),
         *divmod(int(nearness.argmax()), grid.timeline.steps),

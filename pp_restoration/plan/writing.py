@@ -1,12 +1,6 @@
-"""Writes edits into a net, and takes them back.
-
-The undo record is the table `net.pp_restoration`. Each row holds the format's version and one change as JSON text,
-which survives every way that pandapower stores a net.
-"""
+"""Writes a plan's edits into a working copy of a net, and moves the result into the user's net."""
 
 import copy
-import json
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -17,12 +11,13 @@ from pp_restoration.errors import InputError, Problem
 from pp_restoration.network.convert import BUS_COLUMNS
 from pp_restoration.network.tables import Tables
 from pp_restoration.plan.edits import Edits, at_frames
+from pp_restoration.plan.undo import KEPT, RECORD, RESULT_TABLES, Change, as_record, plain, undo
 
-RECORD, RECORD_FORMAT = "pp_restoration", 1
-# Earlier results are kept under this prefix. pandapower clears every table whose name starts with "res".
-_KEPT = "ppr_"
-RESULT_TABLES = tuple(f"res_{table}" for table in BUS_COLUMNS)
-Change = dict[str, Any]
+_FLAGS = (
+    *((table, "in_service") for table in BUS_COLUMNS),
+    *((table, "tap_dependency_table") for table in ("trafo", "trafo3w")),
+    *(("switch", "closed"), ("gen", "slack"), ("trafo3w", "tap_at_star_point"), ("shunt", "step_dependency_table")),
+)
 
 
 def working_copy(net: pandapowerNet) -> pandapowerNet:
@@ -33,7 +28,7 @@ def working_copy(net: pandapowerNet) -> pandapowerNet:
     for name in (*BUS_COLUMNS, *RESULT_TABLES):
         if isinstance(work.get(name), pd.DataFrame):
             work[name] = work[name].copy()
-    _undo(work)
+    undo(work)
     return work
 
 
@@ -53,7 +48,7 @@ def reset(net: pandapowerNet) -> None:
 
 def commit(net: pandapowerNet, work: pandapowerNet) -> None:
     """Move the tables of a working copy into the user's net, in one step that Ctrl-C cannot split."""
-    ours = [name for name in (*net, *work) if name == RECORD or name.startswith(f"{_KEPT}res_")]
+    ours = [name for name in (*net, *work) if name == RECORD or name.startswith(f"{KEPT}res_")]
     new = {name: work[name] for name in (*BUS_COLUMNS, *RESULT_TABLES, "converged", *ours) if name in work}
     # A table that has not changed stays the same object, since the user may hold a reference to it.
     dict.update(net, {name: value for name, value in new.items() if not _identical(net.get(name), value)})
@@ -69,7 +64,7 @@ def write(work: pandapowerNet, edits: Edits, frame: int) -> None:
     """Write one frame into a working copy, with its undo record. Results are set aside, since they no longer apply."""
     _check_fit(work, edits)
     changes: list[Change] = [{"converged": bool(work.get("converged", False))}]
-    changes += make_flags_boolean(work)
+    changes += _make_flags_boolean(work)
     for table, column, elements, values in edits.cells:
         changes += _write_cells(work[table], table, column, elements, at_frames(values, np.array([frame]))[0])
     for table, columns in edits.stand_ins.items():
@@ -78,9 +73,23 @@ def write(work: pandapowerNet, edits: Edits, frame: int) -> None:
         )
     for name in RESULT_TABLES:
         if len(work.get(name, ())):
-            work[_KEPT + name], work[name] = work[name], work[name].iloc[:0].copy()
+            work[KEPT + name], work[name] = work[name], work[name].iloc[:0].copy()
     work["converged"] = False
-    work[RECORD] = pd.DataFrame({"format": RECORD_FORMAT, "change": [json.dumps(change) for change in changes]})
+    work[RECORD] = as_record(changes)
+
+
+def check_same_wiring(net: pandapowerNet, original: pandapowerNet) -> None:
+    """Raise unless the buses, branches and switches of `original` are all in `net`, connected in the same way."""
+    problems = []
+    for table in ("bus", "line", "trafo", "trafo3w", "impedance", "switch"):
+        columns = [*BUS_COLUMNS[table], *(("et", "element") if table == "switch" else ())]
+        then = original[table][columns]
+        now = net[table][~net[table].index.duplicated()].reindex(then.index, columns=columns)
+        differs = ~then.index.isin(net[table].index) | (now.to_numpy(object) != then.to_numpy(object)).any(axis=1)
+        message = "is missing or connected differently, so the plan was made for another net"
+        problems += [Problem(message, table, index) for index in then.index[differs]]
+    if problems:
+        raise InputError(problems)
 
 
 def _check_fit(net: pandapowerNet, edits: Edits) -> None:
@@ -94,15 +103,15 @@ def _check_fit(net: pandapowerNet, edits: Edits) -> None:
         raise InputError(missing)
 
 
-def make_flags_boolean(work: pandapowerNet) -> list[Change]:
+def _make_flags_boolean(work: pandapowerNet) -> list[Change]:
     """pandapower's power flow crashes on flags that are stored as numbers."""
     tables, changes = Tables(work), []
-    for table, column in [*((name, "in_service") for name in BUS_COLUMNS), ("switch", "closed"), ("gen", "slack")]:
+    for table, column in _FLAGS:
         frame = work[table]
         if len(frame) and column in frame and frame[column].dtype != bool:
             flags = tables.flag(table, column, False)
             changes.append({"table": table, "column": column, "dtype": str(frame[column].dtype)})
-            odd = [not isinstance(cell, bool) for cell in map(_plain, frame[column])]
+            odd = [not isinstance(cell, bool) for cell in map(plain, frame[column])]
             changes += _cell_changes(table, column, frame.index[odd], frame[column][odd], flags[odd])
             frame[column] = flags
     return changes
@@ -110,9 +119,7 @@ def make_flags_boolean(work: pandapowerNet) -> list[Change]:
 
 def _cell_changes(table: str, column: str, elements: Any, old: Any, new: Any) -> list[Change]:
     cells = zip(elements, old, new, strict=True)
-    return [
-        {"table": table, "column": column, "index": int(i), "old": _plain(a), "new": _plain(b)} for i, a, b in cells
-    ]
+    return [{"table": table, "column": column, "index": int(i), "old": plain(a), "new": plain(b)} for i, a, b in cells]
 
 
 def _write_cells(frame: pd.DataFrame, table: str, column: str, elements: Any, values: Any) -> list[Change]:
@@ -148,71 +155,3 @@ def _add_rows(work: pandapowerNet, table: str, columns: dict[str, Any]) -> list[
             changes.append({"table": table, "column": name, "dtype": str(kind)})
     work[table] = grown
     return changes + [{"table": table, "stand_in": label} for label in columns["stands_in_for"]]
-
-
-def _plain(cell: Any) -> Any:
-    return None if pd.isna(cell) else cell.item() if isinstance(cell, np.generic) else cell
-
-
-def _read_record(record: pd.DataFrame) -> list[Change]:
-    try:
-        newest = max(int(version) for version in record["format"])
-        changes = [dict(json.loads(text)) for text in record.sort_index()["change"]]
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            [Problem("the undo record is damaged; delete this table to keep the net as it is", RECORD)]
-        ) from error
-    if newest > RECORD_FORMAT:
-        raise InputError([Problem(f"format {newest} needs a newer pp_restoration", RECORD, None, "format")])
-    return changes
-
-
-def _undo(work: pandapowerNet) -> None:
-    if RECORD not in work:
-        return
-    cells: dict[tuple[str, str], list[Change]] = defaultdict(list)
-    changes = _read_record(work.pop(RECORD))[::-1]
-    for change in changes:
-        if "index" in change:
-            cells[change["table"], change["column"]].append(change)
-        elif "stand_in" in change and "stands_in_for" in (frame := work[change["table"]]):
-            work[change["table"]] = frame[frame["stands_in_for"] != change["stand_in"]].copy()
-    for (table, column), some in cells.items():
-        if column in work[table]:
-            _undo_cells(work[table], column, some)
-    for change in changes:
-        if "converged" in change:
-            work["converged"] = change["converged"]
-        elif "dtype" in change:
-            _undo_dtype(work[change["table"]], change["column"], change["dtype"])
-        elif (added := change.get("added_column")) in (frame := work[change["table"]]) and frame[added].isna().all():
-            del frame[added]
-    for name in RESULT_TABLES:
-        if name in work:
-            work[name] = work.pop(_KEPT + name) if _KEPT + name in work else work[name].iloc[:0]
-
-
-def _undo_cells(frame: pd.DataFrame, column: str, changes: list[Change]) -> None:
-    cells = frame[column].tolist()
-    for row, change in zip(frame.index.get_indexer([change["index"] for change in changes]), changes, strict=True):
-        if row >= 0 and _same(_plain(cells[row]), change["new"]):
-            cells[row] = np.nan if change["old"] is None else change["old"]
-    frame[column] = pd.Series(cells, frame.index, object).infer_objects()
-
-
-def _same(cell: Any, written: Any) -> bool:
-    """Equal up to the digits that a file keeps."""
-    if isinstance(cell, int | float) and isinstance(written, int | float):
-        return bool(abs(cell - written) <= 1e-12 * max(abs(written), 1e-2))
-    return bool(cell == written)
-
-
-def _undo_dtype(frame: pd.DataFrame, column: str, dtype: str) -> None:
-    """Go back to the old type, unless it cannot hold a value that the user has entered since."""
-    if column in frame:
-        try:
-            old = frame[column].astype(dtype)
-        except (TypeError, ValueError):
-            return
-        if all(_same(_plain(a), _plain(b)) for a, b in zip(old, frame[column], strict=True)):
-            frame[column] = old

@@ -1,7 +1,7 @@
 """The settings of a restoration."""
 
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Options:
         found = [
             Problem(f"{getattr(self, name)!r} is not known; {suggestion(getattr(self, name), choices)}", name)
             for name, choices in CHOICES.items()
-            if getattr(self, name) not in choices
+            if not (isinstance(getattr(self, name), str) and getattr(self, name) in choices)
         ]
         if not 0 < _number(self.step_h) < np.inf:
             found.append(Problem(f"must be a number above 0, not {self.step_h!r}", "step_h"))
@@ -42,10 +42,13 @@ class Options:
                 found.append(Problem(f"must be a number of 0 or more, not {value!r}", name))
         if not isinstance(self.solver, str):
             found.append(Problem(f"must be the name of a Pyomo solver, not {self.solver!r}", "solver"))
-        if self.ac_correction not in (True, False):
-            found.append(Problem(f"must be True or False, not {self.ac_correction!r}", "ac_correction"))
-        return found
+        return found + flag_problems("ac_correction", self.ac_correction)
+
+
+def flag_problems(name: str, value: object) -> list[Problem]:
+    is_flag = isinstance(value, Integral | np.bool_) and value in (0, 1)
+    return [] if is_flag else [Problem(f"must be True or False, not {value!r}", name)]
 
 
 def _number(value: object) -> float:
-    return float(value) if isinstance(value, Real) else np.nan
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan

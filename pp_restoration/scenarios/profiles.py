@@ -1,6 +1,7 @@
 """Profiles in the form that simbench returns, and weighted sets of them."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ class Scenarios:
     """
 
     def __init__(self, profiles: Sequence[Profiles], probabilities: Sequence[float] | None = None) -> None:
-        if isinstance(profiles, Mapping) or not len(profiles):
+        if not _is_list(profiles) or not len(profiles):
             raise InputError("Scenarios takes a list of one or more profile dicts")
         self.profiles = list(profiles)
         count = len(self.profiles)
@@ -31,10 +32,18 @@ class Scenarios:
         return f"Scenarios({len(self)} with probabilities {', '.join(f'{p:.3g}' for p in self.probabilities)})"
 
 
+def _is_list(given: object) -> bool:
+    return isinstance(given, list | tuple | pd.Series) or (isinstance(given, np.ndarray) and given.ndim == 1)
+
+
 def _checked(probabilities: Sequence[float], count: int) -> list[float]:
-    values = pd.to_numeric(pd.Series(list(probabilities), dtype=object), errors="coerce").to_numpy(float)
+    if not _is_list(probabilities):
+        message = f"must be a list of numbers, not {type(probabilities).__name__}"
+        raise InputError([Problem(message, "scenarios", None, "probabilities")])
+    given = list(probabilities)
+    values = np.array([value if isinstance(value, Real) else np.nan for value in given], float)
     problems = [
-        Problem(f"must be between 0 and 1, not {values[i]}", "scenarios", int(i), "probabilities")
+        Problem(f"must be between 0 and 1, not {given[i]}", "scenarios", int(i), "probabilities")
         for i in np.flatnonzero(~((values >= 0) & (values <= 1)))
     ]
     if len(values) != count:
