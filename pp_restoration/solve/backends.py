@@ -1,11 +1,17 @@
 """The solvers. HiGHS is kept alive between solves; any other goes through Pyomo's SolverFactory each time."""
 
+import signal
 import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from subprocess import TimeoutExpired
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 from scipy.sparse import csr_array, vstack
 
@@ -13,12 +19,20 @@ from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.errors import SolverError
 from pp_restoration.model.terms import constraints, total
 
+# Each solver's names for the absolute and the relative gap, and its options that turn presolve off.
 _GAP_OPTIONS = {
-    "cbc": "allowableGap",
-    "gurobi": "MIPGapAbs",
-    "cplex": "mip_tolerances_absmipgap",
-    "scip": "limits/absgap",
+    "appsi_highs": ("mip_abs_gap", "mip_rel_gap"),
+    "cbc": ("allowableGap", "ratioGap"),
+    "cplex": ("mip_tolerances_absmipgap", "mip_tolerances_mipgap"),
+    "gurobi": ("MIPGapAbs", "MIPGap"),
+    "scip": ("limits/absgap", "limits/gap"),
 }
+_NO_PRESOLVE: dict[str, dict[str, Any]] = {
+    "appsi_highs": {"presolve": "off"},
+    "cbc": {"presolve": "off", "preprocess": "off"},
+}
+# With presolve, GLPK reports an infeasible LP as undefined.
+_ALWAYS: dict[str, dict[str, Any]] = {"glpk": {"nopresol": None}}
 # On small models HiGHS spends most of its time in sub-MIP heuristics, restarts and strong branching.
 _STOCK_AND_LEAN: dict[str, tuple[Any, Any]] = {
     "mip_heuristic_effort": (0.05, 0.0),
@@ -30,6 +44,7 @@ _STOCK_AND_LEAN: dict[str, tuple[Any, Any]] = {
         f"mip_heuristic_run_{name}": (True, False) for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
     },
 }
+_FEASIBLE_POINT = 2  # HiGHS's kSolutionStatusFeasible
 # Pyomo's solver interfaces share temporary files and capture the process's output.
 _PYOMO_LOCK = threading.Lock()
 
@@ -60,6 +75,9 @@ class Solution:
     bound: float
     finished: bool
     duals: Floats | None = None
+
+
+_INFEASIBLE, _UNDECIDED = Solution(None, np.inf, True), Solution(None, -np.inf, False)
 
 
 class Backend(Protocol):
@@ -125,27 +143,30 @@ class HighsBackend:
     def solve(self, columns: Columns, effort: Effort) -> Solution:
         self._load(columns)
         highs, is_mip = self.highs, bool(columns.integer.any())
-        # For an LP the limit counts from the first run of this object.
-        seconds = max(effort.seconds, 0.0) + (0 if is_mip else highs.getRunTime())
-        self._set(time_limit=seconds, mip_abs_gap=effort.gap, mip_max_nodes=effort.nodes or 2**31 - 1)
+        deadline = time.monotonic() + effort.seconds
+        self._set(mip_abs_gap=effort.gap, mip_max_nodes=effort.nodes or 2**31 - 1)
         if is_mip:
             self._set(**{name: values[effort.lean] for name, values in _STOCK_AND_LEAN.items()})
         decided = (self.statuses.kOptimal, self.statuses.kTimeLimit, self.statuses.kSolutionLimit)
-        for presolve in ("choose" if is_mip else "off", "off" if is_mip else "on"):
-            self._set(presolve=presolve)
+        for presolve in ("choose", "off") if is_mip else ("off", "on"):
+            # For an LP the limit counts from the first run of this object.
+            seconds = max(deadline - time.monotonic(), 0.0) + (0 if is_mip else highs.getRunTime())
+            self._set(presolve=presolve, time_limit=seconds)
             if is_mip:
                 highs.clearSolver()
                 if effort.start is not None:
                     highs.setSolution(len(effort.start[0]), effort.start[0].astype(np.int32), effort.start[1])
             status = self._run()
-            # Presolve can call a feasible model infeasible, so that verdict needs a second opinion.
-            if status in decided or (status == self.statuses.kInfeasible and presolve == "off"):
-                break
+            if status in decided:
+                return self._solution(status == self.statuses.kOptimal, is_mip)
+            # Presolve can call a feasible model infeasible, so only a run without it is proof.
+            if status == self.statuses.kInfeasible and presolve == "off":
+                return _INFEASIBLE
             highs.clearSolver()
-        return self._solution(status, is_mip)
+        return _UNDECIDED
 
     def _run(self) -> Any:
-        """Run in a thread of its own: Ctrl-C then reaches the caller at once, and HiGHS's per-thread scheduler is ours."""
+        """In a thread of its own, so that Ctrl-C reaches the caller at once and HiGHS's scheduler is not shared."""
         worker = threading.Thread(target=self.highs.run)
         try:
             worker.start()
@@ -156,19 +177,13 @@ class HighsBackend:
             raise
         return self.highs.getModelStatus()
 
-    def _solution(self, status: Any, is_mip: bool) -> Solution:
-        if status == self.statuses.kInfeasible:
-            return Solution(None, np.inf, True)
-        info, optimal = self.highs.getInfo(), status == self.statuses.kOptimal
-        stopped = status in (self.statuses.kTimeLimit, self.statuses.kSolutionLimit)
-        bound = (
-            info.mip_dual_bound
-            if is_mip and (optimal or stopped)
-            else info.objective_function_value
-            if optimal
-            else -np.inf
-        )
-        if not (optimal or (stopped and info.primal_solution_status == 2)):
+    def _solution(self, optimal: bool, is_mip: bool) -> Solution:
+        """Of a run that has found the optimum or has reached a limit."""
+        info = self.highs.getInfo()
+        bound = info.objective_function_value if optimal else -np.inf
+        if is_mip and info.valid:
+            bound = info.mip_dual_bound
+        if not optimal and info.primal_solution_status != _FEASIBLE_POINT:
             return Solution(None, bound, False)
         found = self.highs.getSolution()
         return Solution(np.array(found.col_value), bound, optimal, None if is_mip else np.array(found.row_dual))
@@ -214,22 +229,63 @@ class PyomoBackend:
 
     def solve(self, columns: Columns, effort: Effort) -> Solution:
         if (columns.lower > columns.upper).any():
-            return Solution(None, np.inf, True)
-        model, ended = self._model(columns), pyo.TerminationCondition
-        limit = {"timelimit": max(1, int(effort.seconds))} if effort.seconds < 1e6 else {}
-        options = {option: effort.gap for name, option in _GAP_OPTIONS.items() if self.name == name}
-        with _PYOMO_LOCK, LoggingIntercept(module="pyomo"):
-            result = pyo.SolverFactory(self.name).solve(model, load_solutions=False, options=options, **limit)
-            condition = result.solver.termination_condition
-            if condition in (ended.infeasible, ended.infeasibleOrUnbounded):
-                return Solution(None, np.inf, True)
-            if condition not in (ended.optimal, ended.maxTimeLimit, ended.feasible) or not len(result.solution):
-                return Solution(None, -np.inf, False)
-            model.solutions.load_from(result)
+            return _INFEASIBLE
+        model, options, gap = self._model(columns), _ALWAYS.get(self.name, {}), 0.0
+        if self.name in _GAP_OPTIONS and columns.integer.any():
+            gap = min(effort.gap, 1e20)
+            options = options | dict(zip(_GAP_OPTIONS[self.name], (gap, 0.0), strict=True))
+        verdict = self._run(model, options, effort.seconds)
+        if verdict == "infeasible" and self.name in _NO_PRESOLVE:
+            verdict = self._run(model, options | _NO_PRESOLVE[self.name], effort.seconds)
+        if verdict in ("infeasible", "undecided"):
+            return _INFEASIBLE if verdict == "infeasible" else _UNDECIDED
         x = np.clip([variable.value or 0.0 for variable in model.x.values()], columns.lower, columns.upper)
         if np.abs(x - x.round())[columns.integer].max(initial=0) > 1e-4:  # Stopped in the relaxation.
-            return Solution(None, -np.inf, False)
-        optimal = condition == ended.optimal
-        return Solution(
-            x, float(columns.cost @ x) - effort.gap * columns.integer.any() if optimal else -np.inf, optimal
-        )
+            return _UNDECIDED
+        return Solution(x, float(columns.cost @ x) - gap if verdict == "optimal" else -np.inf, verdict == "optimal")
+
+    def _run(self, model: Any, options: dict[str, Any], seconds: float) -> str:
+        """Load the solver's point into the model. Returns "optimal", "feasible", "infeasible" or "undecided"."""
+        ended = pyo.TerminationCondition
+        limit = {"timelimit": max(1, int(seconds))} if seconds < 1e6 else {}
+        with _PYOMO_LOCK, LoggingIntercept(module="pyomo"), _insistent_ctrl_c():
+            try:
+                result = pyo.SolverFactory(self.name).solve(model, load_solutions=False, options=options, **limit)
+            except TimeoutExpired:  # Pyomo kills a solver that overruns its limit.
+                return "undecided"
+            except ApplicationError as error:
+                raise SolverError(f"the solver {self.name!r} failed: {error}") from error
+            condition = result.solver.termination_condition
+            # No model here is unbounded, but that is what Pyomo calls an LP that GLPK finds infeasible.
+            if condition in (ended.infeasible, ended.infeasibleOrUnbounded) or (
+                condition == ended.unbounded and self.name == "glpk"
+            ):
+                return "infeasible"
+            if condition not in (ended.optimal, ended.maxTimeLimit, ended.feasible) or not len(result.solution):
+                return "undecided"
+            model.solutions.load_from(result)
+        return "optimal" if condition == ended.optimal else "feasible"
+
+
+@contextmanager
+def _insistent_ctrl_c() -> Iterator[None]:
+    """Raise a Ctrl-C again that a solver has swallowed, as HiGHS does when it comes during a callback."""
+    usual, raised = signal.getsignal(signal.SIGINT), []
+    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def remember(number: int, frame: Any) -> None:
+        try:
+            usual(number, frame)
+        except BaseException as error:
+            raised.append(error)
+            raise
+
+    signal.signal(signal.SIGINT, remember)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if raised:
+            raise raised[0]

@@ -1,5 +1,7 @@
 """A Pyomo model in matrix form, kept in the solver while it grows and is solved again and again."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,6 +18,7 @@ from pp_restoration.solve.backends import Columns, Effort, Solution, make_backen
 
 # HiGHS drops a NaN coefficient, and every row of a batch that holds a huge one, and still reports an optimum.
 _LARGEST_COEFFICIENT = 1e14
+_UNUSABLE = "the model holds a number that is not finite, or too large to solve with; check the net's units"
 
 
 class Linear(NamedTuple):
@@ -50,15 +53,17 @@ class Program:
         """Take in the variables and constraints that the model has gained since the last call. Returns the new rows."""
         new = self._unseen(pyo.Var)
         self._column.update((id(variable), column) for column, variable in enumerate(new, len(self._column)))
-        bounds = np.array([variable.bounds for variable in new], float).reshape(-1, 2)
+        with _finite_bounds():
+            bounds = np.array([variable.bounds for variable in new], float).reshape(-1, 2)
         self.lower = np.append(self.lower, np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]))
         self.upper = np.append(self.upper, np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]))
         self.integer = np.append(self.integer, np.array([variable.domain is pyo.Binary for variable in new], bool))
         columns: list[int] = []
         values: list[float] = []
         starts, limits = [0], []
-        for constraint in self._unseen(pyo.Constraint):
-            low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+        with _finite_bounds():
+            rows = [row.to_bounded_expression(evaluate_bounds=True) for row in self._unseen(pyo.Constraint)]
+        for low, body, high in rows:
             constant = self._read(body, columns, values)
             starts.append(len(columns))
             limits.append((-np.inf if low is None else low - constant, np.inf if high is None else high - constant))
@@ -103,7 +108,7 @@ class Program:
         """Add rows given as numbers, and return their positions."""
         lower = np.full(len(upper), -np.inf) if lower is None else lower
         matrix.sum_duplicates()
-        _check(matrix.data, np.isnan(lower).any() or np.isnan(upper).any())
+        _check(matrix.data, lower, upper)
         matrix.data[np.abs(matrix.data) < 1e-9] = 0
         matrix.eliminate_zeros()
         self.backend.add_rows(matrix, np.ascontiguousarray(lower), np.ascontiguousarray(upper))
@@ -125,17 +130,25 @@ class Program:
     ) -> Solution:
         """Minimise, with some columns `fixed`. Without `effort`, integers are relaxed."""
         cost = np.pad(objective.coefficients, (0, len(self.lower) - len(objective.coefficients)))
-        _check(cost, False)
         lower, upper = self.lower.copy(), self.upper.copy()
         if fixed is not None:
             lower[fixed[0]] = upper[fixed[0]] = fixed[1]
+        _check(np.append(cost, objective.constant), lower, upper)
         integer = self.integer & (lower < upper) & (effort is not None)
         solution = self.backend.solve(Columns(cost, lower, upper, integer), effort or Effort(seconds))
         return replace(solution, bound=solution.bound + objective.constant)
 
 
-def _check(coefficients: Floats, has_nan: bool | np.bool_) -> None:
-    if has_nan or not (np.abs(coefficients) < _LARGEST_COEFFICIENT).all():
-        raise SolverError(
-            "the model holds a number that is not finite, or too large to solve with; check the net's units"
-        )
+def _check(coefficients: Floats, lower: Floats, upper: Floats) -> None:
+    """A bound may be infinite on its own side. NaN fails every comparison."""
+    if not all((values < _LARGEST_COEFFICIENT).all() for values in (np.abs(coefficients), lower, -upper)):
+        raise SolverError(_UNUSABLE)
+
+
+@contextmanager
+def _finite_bounds() -> Iterator[None]:
+    """Pyomo refuses a bound of NaN, or of the wrong infinity, only when it is read."""
+    try:
+        yield
+    except ValueError as error:
+        raise SolverError(_UNUSABLE) from error
