@@ -1,15 +1,17 @@
 """The switching order as a table, with pandapower's check of the state after each step."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_restoration.arrays import Complexes, Flags, Floats
+from pp_restoration.network.grid import Loads, Units
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import usable_units
 from pp_restoration.plan.edits import make_edits
-from pp_restoration.plan.explain import listing
 from pp_restoration.plan.replay import replay
 from pp_restoration.plan.validation import find_violations
 from pp_restoration.problem.frames import Frames
@@ -35,9 +37,10 @@ def switching_table(net: pandapowerNet, sequence: "Sequence") -> pd.DataFrame:
         cut_off = ~problem.fed[problem.grid.loads.node]
         served = frames.served.real * (problem.counted > 0)
         names = {table: tables.text(table, "name") for table in {step.table for step in sequence.steps}}
+        notes = list(_notes(problem, frames))
         for number, (action, table, element, state) in enumerate(sequence.steps):
             vm, loading = pd.Series(readings.vm[state]), pd.Series(readings.loading[state], dtype=float)
-            note = _note(problem, frames, state) if state or not number else ""
+            note = notes[state] if state or not number else ""
             name = names[table][net[table].index.get_loc(element)]
             figures = (
                 served[state] @ cut_off,
@@ -51,31 +54,47 @@ def switching_table(net: pandapowerNet, sequence: "Sequence") -> pd.DataFrame:
     return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="order"), list(_COLUMNS)).astype(_COLUMNS)
 
 
-def _note(problem: Problem, frames: Frames, state: int) -> str:
-    """What must be set before the step, and what may be taken up after it."""
+def _notes(problem: Problem, frames: Frames) -> Iterator[str]:
+    """For each state, what must be set before the step and what may be taken up after it.
+
+    A setting stays until a later note changes it, also while its bus is dark.
+    """
     grid = problem.grid
     loads, units = grid.loads, grid.units
-    live, was_live = frames.part[state] >= 0, frames.part[state - 1] >= 0 if state else problem.fed
-    load_before = np.where(was_live[loads.node] & bool(state), frames.served[state - 1], loads.demand[0]).real
-    change = (frames.served[state].real - load_before) * live[loads.node] * (loads.demand[0].real > 0)
-    unit_before = np.where(was_live[units.node] & bool(state), frames.output[state - 1], units.set_point[0])
-    output = frames.output[state]
-    follows = live[units.node] & usable_units(grid) & ~(units.is_root | frames.masters[state])
-    moved = follows & (
-        np.abs(np.where(frames.holding[state], (output - unit_before).real, output - unit_before)) > _NOTICEABLE_MW
-    )
-    before, after = [], []
-    if (cut := np.flatnonzero(change < -_NOTICEABLE_MW)).size:
-        before.append(
-            f"shed {-change[cut].sum():.4g} MW at {listing((f'{loads.table[i]} {loads.index[i]}' for i in cut), 50)}"
-        )
-    if settings := [
-        f"{units.table[i]} {units.index[i]} to {output[i].real:.4g} MW, {output[i].imag:.4g} Mvar"
-        for i in np.flatnonzero(moved)
-    ]:
-        before.append(f"re-dispatch {'; '.join(settings)}")
-    if (more := np.flatnonzero(change > _NOTICEABLE_MW)).size:
-        after.append(
-            f"take up {change[more].sum():.4g} MW at {listing((f'{loads.table[i]} {loads.index[i]}' for i in more), 50)}"
-        )
-    return " ".join(f"{when}: {'; '.join(parts)}." for when, parts in (("First", before), ("Then", after)) if parts)
+    load_set, unit_set = loads.demand[0].real, units.set_point[0]
+    for state, live in enumerate(frames.part >= 0):
+        served, output = frames.served[state].real, frames.output[state]
+        # A load that feeds in is curtailed, not shed, but it too comes down before the step.
+        change = (np.abs(served) - np.abs(load_set)) * live[loads.node]
+        cut, raised = change < -_NOTICEABLE_MW, change > _NOTICEABLE_MW
+        follows = live[units.node] & usable_units(grid) & ~(units.is_root | frames.masters[state])
+        distance = np.abs(np.where(frames.holding[state], (output - unit_set).real, output - unit_set))
+        moved = follows & (distance > _NOTICEABLE_MW)
+        before = [_load_note("shed", loads, change, served, cut), _unit_note(units, output, moved)]
+        clauses = {
+            "First": "; ".join(filter(None, before)),
+            "Then": _load_note("take up", loads, change, served, raised),
+        }
+        yield " ".join(f"{when}: {text}." for when, text in clauses.items() if text)
+        load_set, unit_set = np.where(cut | raised, served, load_set), np.where(moved, output, unit_set)
+
+
+def _load_note(verb: str, loads: Loads, change: Floats, served: Floats, rows: Flags) -> str:
+    settings = [f"{loads.table[i]} {loads.index[i]} to {_figure(served[i])} MW" for i in np.flatnonzero(rows)]
+    return f"{verb} {_figure(abs(change[rows].sum()))} MW ({', '.join(settings)})" if settings else ""
+
+
+def _unit_note(units: Units, output: Complexes, rows: Flags) -> str:
+    """Storage is given as in `net.storage`, where charging is positive."""
+    power = np.where(units.table == "storage", -output, output)
+    settings = [
+        f"{units.table[i]} {units.index[i]} to {_figure(power[i].real)} MW and {_figure(power[i].imag)} Mvar"
+        + " (discharging)" * bool(units.table[i] == "storage" and output[i].real > _NOTICEABLE_MW)
+        for i in np.flatnonzero(rows)
+    ]
+    return f"re-dispatch {', '.join(settings)}" if settings else ""
+
+
+def _figure(value: float) -> str:
+    """Five digits, without the solver's noise around zero."""
+    return np.format_float_positional(round(value, 6) + 0.0, precision=5, fractional=False, trim="-")
