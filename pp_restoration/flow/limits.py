@@ -74,7 +74,7 @@ class Limits:
         found = {}
         for (name, (low, high, tolerance)), values in zip(self.ranges(grid, masters).items(), measured, strict=True):
             allowed = np.clip(values, low, high)
-            found[name] = values, allowed, np.abs(values - allowed) > tolerance
+            found[name] = values, allowed, (values < low - tolerance) | (values > high + tolerance)
         return found
 
 

@@ -100,6 +100,9 @@ class Tables:
         found = self.net[target].index.get_indexer(self._floats(table, column)[0])
         missing = (found < 0) if rows is None else (found < 0) & rows
         self.refuse(table, missing, column, f"there is no {target} {{value}}")
+        # pandapower indexes arrays with these columns, except for those of lines.
+        if len(found) and not missing.any() and table != "line" and self.net[table].dtypes.get(column) == np.float64:
+            self.problems.append(Problem("must be stored as integers, not as floats", table, None, column))
         return np.maximum(found, 0)
 
     def ordered(self, table: str, low: str, high: str, lows: Floats, highs: Floats) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_restoration.arrays import Complexes, Flags, Floats, Objects, ratio
+from pp_restoration.errors import Problem
 from pp_restoration.network.tables import Tables
 
 SIDES = ("hv", "mv", "lv")
@@ -105,7 +106,8 @@ def _tap_factor(tables: Tables, table: str, changer: str) -> Complexes:
     """The factor on the tapped side's voltage. pandapower ignores a position without a changer type."""
     kind: Objects = tables.text(table, f"{changer}_changer_type")
     if f"{changer}_phase_shifter" in tables.net[table] and f"{changer}_changer_type" not in tables.net[table]:
-        kind = np.where(tables.flag(table, f"{changer}_phase_shifter", False), "Ideal", "Ratio")  # before pandapower 3
+        message = "dates from before pandapower 3; run pandapower.convert_format(net)"
+        tables.problems.append(Problem(message, table, None, f"{changer}_phase_shifter"))
     steps = np.nan_to_num(
         tables.number(table, f"{changer}_pos", np.nan) - tables.number(table, f"{changer}_neutral", np.nan)
     )

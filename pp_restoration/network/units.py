@@ -120,7 +120,7 @@ def _generators(tables: Tables, timeline: Timeline, table: str) -> Units:
     given = {"set_point": set_point, "p_min": p_min, "p_max": p_max, "price": _prices(tables, table)}
     given |= _as_master(tables, table, q_limits, p_min, p_max)
     if is_gen:
-        slack = tables.flag(table, "slack", False)
+        slack = tables.flag(table, "slack", False if "slack" in tables.net.gen else None)
         q_min, q_max = _range(q_limits, True, -np.inf, np.inf)
         given |= {"is_root": slack, "regulates": ~slack, "forming": forming & ~slack}
         return _units(

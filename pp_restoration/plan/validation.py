@@ -77,7 +77,7 @@ def find_violations(problem: Problem, frames: Frames, readings: Readings) -> pd.
         (places[1], "loading_percent", readings.loading, rated),
         (places[2], "p_mw", np.abs(readings.power), feeding),
     ):
-        found.append(_rows(*place, name, values, values, due & np.isnan(values)))
+        found.append(_rows(*place, name, values, values, due & ~np.isfinite(values)))
     return pd.concat(found, ignore_index=True)
 
 

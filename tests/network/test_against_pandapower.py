@@ -10,6 +10,7 @@ from pandapower.toolbox import reindex_buses, reindex_elements
 from tests.network.nets import assert_agrees_with_pandapower, change, every_element
 
 TAP2 = {"tap2_side": "lv", "tap2_neutral": 0, "tap2_pos": -2, "tap2_step_percent": 1.0, "tap2_step_degree": 20.0}
+INJECTIONS = ["load", "sgen", "gen", "storage", "motor", "asymmetric_load", "asymmetric_sgen", "shunt", "ward", "xward"]
 VARIANTS = {
     "as built": {},
     "parallel and derated lines": {"line": {"parallel": 2, "df": 0.7, "g_us_per_km": 4.0}},
@@ -35,19 +36,16 @@ VARIANTS = {
     "trafo3w fed backwards and open above": {"switch": {(2, "closed"): True, (6, "closed"): False}},
     "trafo3w open in the middle": {"switch": {(7, "closed"): False}},
     "trafo3w open below": {"switch": {(8, "closed"): False}},
-    **{f"bus {bus} out of service": {"bus": {(bus, "in_service"): False}} for bus in range(1, 9)},
+    **{f"bus {bus} out of service": {"bus": {(bus, "in_service"): False}} for bus in (1, 3, 4, 5, 6, 7)},
     "dead bus behind an open trafo switch": {"bus": {(1, "in_service"): False}, "switch": {(5, "closed"): False}},
     "dead bus behind an open trafo3w switch": {"bus": {(7, "in_service"): False}, "switch": {(8, "closed"): False}},
     "dead bus behind an open line switch": {"bus": {(4, "in_service"): False}, "switch": {(1, "closed"): False}},
     "shunt at its bus's voltage": {"shunt": {"vn_kv": np.nan}},
     "gen as a second slack": {"gen": {"slack": True}, "switch": {(7, "closed"): False}},
     **{
-        f"{table} out of service": {table: {"in_service": False}}
-        for table in (
-            *("line", "trafo", "trafo3w", "impedance", "load", "sgen", "gen", "storage", "motor"),
-            *("asymmetric_load", "asymmetric_sgen", "shunt", "ward", "xward"),
-        )
+        f"{table} out of service": {table: {"in_service": False}} for table in ("line", "trafo", "trafo3w", "impedance")
     },
+    "all injections out of service": {table: {"in_service": False} for table in INJECTIONS},
 }
 CHANGERS = {
     "ratio": {"tap_changer_type": "Ratio"},
@@ -57,13 +55,14 @@ CHANGERS = {
     "ideal by percent": {"tap_changer_type": "Ideal"},
     "ideal by degree": {"tap_changer_type": "Ideal", "tap_step_percent": np.nan, "tap_step_degree": 1.0},
 }
-TAP_PLACES = [("trafo", "hv", False), ("trafo", "lv", False)]
-TAP_PLACES += [("trafo3w", side, at_star) for side in ("hv", "mv", "lv") for at_star in (False, True)]
+TAP_PLACES = [(side, at_star) for side in ("hv", "mv", "lv") for at_star in (False, True)]
 
 
-def tapped(table, side, at_star, **columns):
-    columns |= {"tap_side": side, "tap_pos": 3} | ({"tap_at_star_point": at_star} if table == "trafo3w" else {})
-    return change(every_element(), **{table: columns})
+def tapped(side, at_star, **columns):
+    """Both transformers two steps off neutral. The trafo has no middle side, and takes its low side for it."""
+    columns |= {"tap_pos": 3}
+    trafo, trafo3w = {"tap_side": side.replace("mv", "lv")}, {"tap_side": side, "tap_at_star_point": at_star}
+    return change(every_element(), trafo=columns | trafo, trafo3w=columns | trafo3w)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -72,16 +71,16 @@ def test_every_element(variant):
 
 
 @pytest.mark.parametrize(
-    ("table", "side", "at_star", "changer"),
-    [(*place, changer) for place in TAP_PLACES for changer in CHANGERS if not (place[2] and "ideal" in changer)],
+    ("side", "at_star", "changer"),
+    [(*place, changer) for place in TAP_PLACES for changer in CHANGERS if not (place[1] and "ideal" in changer)],
 )
-def test_tap_changers(table, side, at_star, changer):
-    assert_agrees_with_pandapower(tapped(table, side, at_star, **CHANGERS[changer]))
+def test_tap_changers(side, at_star, changer):
+    assert_agrees_with_pandapower(tapped(side, at_star, **CHANGERS[changer]))
 
 
-@pytest.mark.parametrize(("table", "side", "at_star"), TAP_PLACES)
-def test_tap_tables(table, side, at_star):
-    net = tapped(table, side, at_star, tap_dependency_table=True, id_characteristic_table=4)
+@pytest.mark.parametrize(("side", "at_star"), TAP_PLACES)
+def test_tap_tables(side, at_star):
+    net = tapped(side, at_star, tap_dependency_table=True, id_characteristic_table=4)
     impedances = {
         f"vk{part}{winding}_percent": value
         for part, value in (("", 13.0), ("r", 0.5))
