@@ -15,6 +15,7 @@ from pp_restoration.arrays import Floats, Ints, ratio
 from pp_restoration.errors import InputError, Problem, RestorationWarning
 from pp_restoration.files.forecast import read_forecast
 from pp_restoration.files.steps import is_step_heading
+from pp_restoration.plan.writing import working_copy
 from pp_restoration.scenarios.factors import Bases, find_bases, scale
 from pp_restoration.scenarios.forecast import FORECAST_COLUMNS, QUANTITIES, forecast_faults
 from pp_restoration.scenarios.profiles import Scenarios
@@ -43,6 +44,7 @@ def sample_scenarios(
     """
     if not isinstance(net, pandapowerNet):
         raise InputError(f"net must be a pandapower net, not {type(net).__name__}")
+    net = working_copy(net)  # A written plan has changed the powers that the forecast scales.
     problems = _option_problems(n_scenarios, n_samples, seed, correlation, turbine_m_s, hub_factor)
     table = _checked_forecast(forecast, problems)
     bases = find_bases(net, problems, pv, wind)

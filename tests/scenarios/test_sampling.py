@@ -6,7 +6,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from pp_restoration import InputError, RestorationWarning
+from pp_restoration import InputError, RestorationWarning, restore
 from pp_restoration.scenarios.sampling import sample_scenarios
 
 LOAD, PV, WIND = ("load", "p_mw", 4), ("sgen", "p_mw", 7), ("sgen", "p_mw", 3)
@@ -155,3 +155,13 @@ def test_every_problem_is_listed_at_once(net):
 def test_units_and_forecast_must_fit_together(net, options, message):
     with pytest.raises(InputError, match=message):
         sample_scenarios(net, forecast(sun=([0.5], 0.1)), **options)
+
+
+def test_a_written_plan_does_not_change_the_base(net):
+    net.sgen["grid_forming"] = True
+    net.load["p_mw"] = 5.0
+    restore(net, {})
+    assert net.load.p_mw[4] < 2.01
+    scenarios = sample_scenarios(net, forecast(load=([0.8], [0.0])))
+    assert values(scenarios, *LOAD).tolist() == [[4.0]]
+    assert net.load.p_mw[4] < 2.01
