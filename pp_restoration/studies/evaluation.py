@@ -47,7 +47,7 @@ class Evaluation:
         lines = [f"The switching carries {days - len(self.failed)} of {days} days."]
         if len(self.failed) < days:
             lines.append(
-                f"Unserved on those: {spread['mean']:.3f} +- {spread['std']:.3f} MWh, from {spread['min']:.3f} to {spread['max']:.3f}."
+                "Unserved on those: {mean:.3f} +- {std:.3f} MWh, from {min:.3f} to {max:.3f}.".format(**spread)
             )
         return "\n".join(lines + [f"Day {day} fails. {self.table.reason[day]}" for day in self.failed])
 

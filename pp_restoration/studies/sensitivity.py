@@ -10,12 +10,12 @@ from pp_restoration.errors import InputError, Problem, suggestion
 from pp_restoration.network.outages import Outages
 from pp_restoration.network.tables import Tables
 from pp_restoration.plan.writing import working_copy
-from pp_restoration.problem.options import Options
 from pp_restoration.problem.problem import Problem as RestorationProblem
 from pp_restoration.problem.problem import read_problem
 from pp_restoration.restore import restore
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
 from pp_restoration.studies.pareto import pareto_front
+from pp_restoration.studies.settings import read_options
 
 # Ties, resources and demand response, in the paper's order.
 _VARIANTS = ((1, 1, 1), (0, 1, 1), (1, 0, 1), (1, 1, 0), (1, 0, 0), (0, 0, 1), (0, 1, 0), (0, 0, 0))
@@ -39,7 +39,7 @@ def sensitivity(
     choices = ("least_unserved", "compromise")
     if choose not in choices:
         raise InputError([Problem(f"{choose!r} is not known; {suggestion(choose, choices)}", "choose")])
-    problem = read_problem(working_copy(net), outages, profiles, Options(**options))
+    problem = read_problem(working_copy(net), outages, profiles, read_options(options))
     rows = []
     for ties, der, demand_response in _VARIANTS:
         started, variant = time.perf_counter(), working_copy(net)
