@@ -7,6 +7,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_restoration.errors import InputError, Problem
+from pp_restoration.files import export
+from pp_restoration.files.text import FilePath
 from pp_restoration.network.topology import Operation
 from pp_restoration.plan import printing
 from pp_restoration.plan.edits import Edits
@@ -109,6 +111,26 @@ class Plan:
         from pp_restoration.studies.evaluation import correction
 
         return correction(self)
+
+    def save(self, path: FilePath) -> None:
+        """Write the whole plan, with its net and profiles, as JSON that `load` reads."""
+        from pp_restoration.files.saved import save
+
+        save(self, path)
+
+    def to_html(self, path: FilePath) -> None:
+        """Write the report: one HTML file with the AC verdict, the switching list, each microgrid and the plots."""
+        from pp_restoration.report.page import write_report
+
+        write_report(path, self)
+
+    def to_csv(self, folder: FilePath) -> None:
+        """Write each table as a CSV file into `folder`."""
+        export.write_csv(export.plan_tables(self), folder)
+
+    def to_excel(self, path: FilePath) -> None:
+        """Write each table as a sheet of an .xlsx workbook."""
+        export.write_excel(export.plan_tables(self), path)
 
     def __repr__(self) -> str:
         return printing.as_text(self)

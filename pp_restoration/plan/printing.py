@@ -1,4 +1,4 @@
-"""A plan at a glance, for the terminal and for Jupyter."""
+"""A plan in words: at a glance for the terminal and for Jupyter, and the phrases that the report shares."""
 
 import textwrap
 from html import escape
@@ -12,51 +12,81 @@ from pp_restoration.plan.validation import NO_SOLUTION
 if TYPE_CHECKING:
     from pp_restoration.plan.plan import Plan
 
-_WIDTH, _MOST_ZONES, _MOST_STEPS, _LONGEST_NOTE = 110, 8, 40, 200
+_WIDTH, _MOST_ZONES, _MOST_STEPS, _MOST_MICROGRIDS, _LONGEST_NOTE = 110, 8, 40, 12, 190
 _STATUS = {
     "optimal": "optimal within the gap",
     "stalled": "plan and bound had stopped improving",
     "time_limit": "stopped at the time limit",
     "infeasible": "no plan that holds was found",
 }
+_QUANTITIES = {
+    "vm_pu": ("a voltage", "pu"),
+    "loading_percent": ("a loading", "%"),
+    "p_mw": ("an active power", "MW"),
+    "q_mvar": ("a reactive power", "Mvar"),
+    "s_mva": ("an apparent power", "MVA"),
+    "e_mwh": ("a charge", "MWh"),
+}
 
 
-def headline(plan: "Plan") -> str:
-    verdict = "It holds in AC." if plan.ac.ok else "It FAILS in AC."
+def outcome(plan: "Plan") -> str:
     if not plan.cut_off_mwh:
-        return f"No load is cut off. The plan leaves {_energy(plan, plan.unserved_mwh)} unserved. {verdict}"
-    cut_off = plan.loads[plan.loads.cut_off]
-    weights = plan.scenarios.probability.to_numpy()[cut_off.scenario] * plan.step_h
-    restored = max(
-        plan.cut_off_mwh
-        - float((cut_off.demand_mw - cut_off.served_mw)[cut_off.demand_mw > 0] @ weights[cut_off.demand_mw > 0]),
-        0,
-    )
+        return f"No load is cut off. The plan leaves {amount(plan, plan.unserved_mwh)} unserved."
+    loads = plan.loads[plan.loads.cut_off & (plan.loads.demand_mw > 0)]
+    hours = plan.scenarios.probability.to_numpy()[loads.scenario] * plan.step_h
+    restored = max(plan.cut_off_mwh - float((loads.demand_mw - loads.served_mw) @ hours), 0)
     share = f"{plan.restored_share:.1%}{' by priority' * (plan.loads.priority.nunique() > 1)}"
-    return f"The plan restores {_energy(plan, restored)} of the {_energy(plan, plan.cut_off_mwh)} cut off ({share}). {verdict}"
+    return f"The plan restores {amount(plan, restored)} of the {amount(plan, plan.cut_off_mwh)} cut off ({share})."
+
+
+def facts(plan: "Plan") -> dict[str, str]:
+    horizon = f"{counted(plan.steps, 'step')} of {plan.step_h:g} h"
+    horizon += f" in {len(plan.scenarios)} scenarios; figures are expected values" * (len(plan.scenarios) > 1)
+    return {
+        "Damaged": "; ".join(f"{table} {listing(indices, 15)}" for table, indices in plan.outages.items()) or "nothing",
+        "Horizon": horizon,
+        "Unserved": amount(plan, plan.unserved_mwh),
+        "Resilience": f"{plan.resilience:.1%} of the whole net's demand is served, by priority",
+        "Cost": f"{plan.cost:,.2f}",
+        "Search": f"{_STATUS[plan.status]}, gap {max(0.0, plan.gap):.2%}",
+    }
 
 
 def worst_violations(violations: pd.DataFrame, most: int = 5) -> list[str]:
     """One line for each kind of violation in each area, at its worst."""
-    ranked = violations.assign(size=(violations.value - violations.limit).abs()).sort_values(
-        "size", ascending=False, kind="stable"
-    )
+    excess = (violations.value - violations.limit).abs()
+    ranked = violations.assign(excess=excess).sort_values("excess", ascending=False, kind="stable")
     lines = []
     for row in ranked.drop_duplicates(["area", "quantity"]).head(most).itertuples():
-        what = (
-            NO_SOLUTION
-            if row.quantity == NO_SOLUTION
-            else f"{row.table} {row.element} has {row.quantity} {row.value:.5g}, limit {row.limit:.5g}"
-        )
+        what = NO_SOLUTION if row.quantity == NO_SOLUTION else f"{row.table} {row.element} is {row.quantity}"
+        if row.quantity in _QUANTITIES:
+            name, unit = _QUANTITIES[row.quantity]
+            what = f"{row.table} {row.element} has {name} of {row.value:.5g} {unit}, limit {row.limit:.5g}"
         lines.append(f"{row.area}: {what} (scenario {row.scenario}, step {row.step})")
     return lines
 
 
+def amount(plan: "Plan", mwh: float) -> str:
+    """An energy with its unit. A single step reads better as power."""
+    return _with_unit(mwh / plan.step_h, "W") if plan.steps == 1 else _with_unit(mwh, "Wh")
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 'es' if thing.endswith('s') else 's'}"
+
+
+def aside(name: str, table: str, element: object) -> str:
+    """An element's name in brackets, unless it only repeats the table and index."""
+    return "" if name.lower() in ("", f"{table} {element}") else f"({name})"
+
+
 def as_text(plan: "Plan") -> str:
-    lines = [headline(plan)]
+    lines = [_headline(plan)]
     for title, items in _sections(plan).items():
         lines += ["", title]
-        lines += [textwrap.fill(item, _WIDTH, initial_indent="  ", subsequent_indent="       ") for item in items]
+        for item in items:
+            indent = " " * (8 if title == "Switching" else 14 if title == "Result" else 4)
+            lines.append(textwrap.fill(item, _WIDTH, initial_indent="  ", subsequent_indent=indent))
     return "\n".join(lines)
 
 
@@ -66,31 +96,24 @@ def as_html(plan: "Plan") -> str:
         f'<td style="text-align:left">{"<br>".join(map(escape, items))}</td></tr>'
         for title, items in _sections(plan).items()
     )
-    return f"<p><strong>{escape(headline(plan))}</strong></p><table>{rows}</table>"
+    return f"<p><strong>{escape(_headline(plan))}</strong></p><table>{rows}</table>"
 
 
-def _energy(plan: "Plan", mwh: float) -> str:
-    """A single step reads better as power."""
-    value, unit = (mwh / plan.step_h, "W") if plan.steps == 1 else (mwh, "Wh")
-    return f"{1000 * value:.2f} k{unit}" if 1e-9 < abs(value) < 0.1 else f"{round(value, 3) + 0.0:.3f} M{unit}"
+def _headline(plan: "Plan") -> str:
+    return f"{outcome(plan)} {'It holds in AC.' if plan.ac.ok else 'It FAILS in AC.'}"
+
+
+def _with_unit(mega: float, unit: str) -> str:
+    if pd.isna(mega):
+        return "unknown"
+    return f"{1000 * mega:.2f} k{unit}" if 5e-6 < abs(mega) < 0.1 else f"{mega:z.3f} M{unit}"
 
 
 def _sections(plan: "Plan") -> dict[str, list[str]]:
-    damage = "; ".join(f"{table} {listing(elements, 15)}" for table, elements in plan.outages.items()) or "none"
-    horizon = f"{plan.steps} step{'s' * (plan.steps > 1)} of {plan.step_h:g} h"
-    horizon += f" in {len(plan.scenarios)} scenarios" * (len(plan.scenarios) > 1)
     sections = {
-        "Result": [
-            f"Damaged: {damage}",
-            f"Unserved: {_energy(plan, plan.unserved_mwh)} over {horizon}; resilience {plan.resilience:.1%}; cost {plan.cost:,.2f}",
-            f"Search: {_STATUS[plan.status]}; gap {plan.gap:.2%}",
-        ],
+        "Result": [f"{name + ':':<12}{text}" for name, text in facts(plan).items()],
         "Switching": _switching(plan),
-        "Microgrids": [
-            f"{row.Index}: master {_label(row.master.replace(':', ' '), row.master_name)}, {len(row.buses)} bus{'es' * (len(row.buses) > 1)}, "
-            f"serves {_energy(plan, row.served_mwh)} of {_energy(plan, row.demand_mwh)}"
-            for row in plan.microgrids.itertuples()
-        ],
+        "Microgrids": _microgrids(plan),
         "Dark zones": _dark_zones(plan),
         "AC check": _ac_check(plan),
         "Notes": plan.notes,
@@ -98,46 +121,59 @@ def _sections(plan: "Plan") -> dict[str, list[str]]:
     return {title: items for title, items in sections.items() if items}
 
 
-def _label(element: str, name: str) -> str:
-    return f"{element} ({name})" if name else element
+def _label(name: str, table: str, element: object) -> str:
+    return f"{table} {element} {aside(name, table, element)}".rstrip()
+
+
+def _rest(rows: pd.DataFrame, shown: int, table: str) -> list[str]:
+    return [f"and {len(rows) - shown} more in plan.{table}"] * (len(rows) > shown)
 
 
 def _switching(plan: "Plan") -> list[str]:
-    steps = plan.switching
-    isolating, lines = steps[steps.action == "isolate"], []
+    steps, lines = plan.switching, []
+    isolating, others = steps[steps.action == "isolate"], steps[steps.action != "isolate"]
     if len(isolating):
-        elements = listing((f"{row.table} {row.element}" for row in isolating.itertuples()), 20)
-        lines.append(
-            f"{'1' + f'-{len(isolating)}' * (len(isolating) > 1):>4} isolate {elements}. {_short(isolating.note.iloc[0])}"
-        )
-    rest = steps[steps.action != "isolate"]
-    for row in rest.head(_MOST_STEPS).itertuples():
-        outcome = f": {row.restored_mw:.3f} MW restored" * (row.action != "open") + ", FAILS in AC" * (not row.ac_ok)
-        lines.append(
-            f"{row.Index:>4} {row.action} {_label(f'{row.table} {row.element}', row.name)}{outcome}. {_short(row.note)}"
-        )
-    return lines + [f"and {len(rest) - _MOST_STEPS} more steps in plan.switching"] * (len(rest) > _MOST_STEPS)
+        numbers = "1" if len(isolating) == 1 else f"1-{len(isolating)}"
+        elements = "; ".join(f"{table} {listing(some, 20)}" for table, some in isolating.groupby("table").element)
+        lines += [f"{numbers:>5} isolate {elements}", *_note(isolating.note.iloc[0])]
+    for row in others.head(_MOST_STEPS).itertuples():
+        line = f"{row.Index:>5} {row.action} {_label(row.name, row.table, row.element)}"
+        line += " as master" * (row.action == "start")
+        line += f": {_with_unit(row.restored_mw, 'W')} restored so far" * (row.action != "open")
+        lines += [line + ", FAILS in AC" * (not row.ac_ok), *_note(row.note)]
+    return lines + _rest(others, _MOST_STEPS, "switching")
 
 
-def _short(note: str) -> str:
-    return textwrap.shorten(note, _LONGEST_NOTE, placeholder=" ... (see plan.switching)")
+def _note(note: str) -> list[str]:
+    return [" " * 6 + textwrap.shorten(note, _LONGEST_NOTE, placeholder=" ... (see plan.switching)")] if note else []
+
+
+def _microgrids(plan: "Plan") -> list[str]:
+    lines = [
+        f"{row.Index}: master {_label(row.master_name, *row.master.split(':'))}, "
+        f"{counted(len(row.buses), 'bus')}, serves {amount(plan, row.served_mwh)} of {amount(plan, row.demand_mwh)}"
+        for row in plan.microgrids.head(_MOST_MICROGRIDS).itertuples()
+    ]
+    return lines + _rest(plan.microgrids, _MOST_MICROGRIDS, "microgrids")
 
 
 def _dark_zones(plan: "Plan") -> list[str]:
     zones = plan.dark_zones[plan.dark_zones.cause != "no_load"]
     lines = [
-        f"{_energy(plan, row.unserved_mwh)} at bus {listing(row.buses)}. {row.reason} {row.remedy}"
+        f"{amount(plan, row.unserved_mwh)} at bus {listing(row.buses)}. {row.reason} {row.remedy}"
         for row in zones.head(_MOST_ZONES).itertuples()
     ]
-    return lines + [f"and {len(zones) - _MOST_ZONES} more in plan.dark_zones"] * (len(zones) > _MOST_ZONES)
+    return lines + _rest(zones, _MOST_ZONES, "dark_zones")
 
 
 def _ac_check(plan: "Plan") -> list[str]:
     areas = plan.ac.microgrids
     if areas.empty:
         return ["Nothing is energised."]
+    solved = areas.dropna(subset="vm_min_pu")
     summary = (
-        f"{areas.vm_min_pu.min():.3f} to {areas.vm_max_pu.max():.3f} pu, loading up to {areas.max_loading_percent.max():.0f} %, "
-        f"losses {_energy(plan, areas.losses_mwh.sum())}, linear voltage error up to {areas.max_error_pu.max():.4f} pu"
+        f"Voltage {solved.vm_min_pu.min():.3f} to {solved.vm_max_pu.max():.3f} pu, "
+        f"loading up to {solved.max_loading_percent.max():.0f} %, losses {amount(plan, solved.losses_mwh.sum())}, "
+        f"linear model within {solved.max_error_pu.max():.4f} pu"
     )
-    return [summary, *worst_violations(plan.ac.violations)]
+    return [summary] * bool(len(solved)) + worst_violations(plan.ac.violations)

@@ -12,6 +12,8 @@ from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Floats
 from pp_restoration.errors import InputError, Problem, RestorationWarning
+from pp_restoration.files import export
+from pp_restoration.files.text import FilePath
 from pp_restoration.network.outages import Outages
 from pp_restoration.plan.plan import Plan
 from pp_restoration.problem.accounts import expected_cost, weighted_unserved
@@ -41,6 +43,26 @@ class ParetoFront:
     def compromise(self) -> Plan:
         """The plan whose lower membership is highest."""
         return self.plans[int(self.table.compromise.to_numpy().argmax())]
+
+    def save(self, path: FilePath) -> None:
+        """Write the front and all its plans as JSON that `load` reads."""
+        from pp_restoration.files.saved import save
+
+        save(self, path)
+
+    def to_html(self, path: FilePath) -> None:
+        """Write the report of the compromise, with a section on the front."""
+        from pp_restoration.report.page import write_report
+
+        write_report(path, self.compromise, front=self)
+
+    def to_csv(self, folder: FilePath) -> None:
+        """Write the tables of the front and of its compromise as CSV files into `folder`."""
+        export.write_csv(export.front_tables(self), folder)
+
+    def to_excel(self, path: FilePath) -> None:
+        """Write the tables of the front and of its compromise as sheets of an .xlsx workbook."""
+        export.write_excel(export.front_tables(self), path)
 
     def __repr__(self) -> str:
         return f"{self.table.to_string(float_format='{:.4f}'.format)}\n{self._summary()}"

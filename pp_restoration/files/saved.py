@@ -1,0 +1,143 @@
+"""Save plans and fronts as versioned JSON, and load them again. docs/reports.md describes the format.
+
+Every stored name is either public or spelt out here, so internal classes can change without changing the format.
+"""
+
+import hashlib
+import json
+from dataclasses import asdict, fields
+from importlib.metadata import version
+from typing import Any
+
+import pandapower as pp
+
+from pp_restoration.errors import InputError
+from pp_restoration.files.atomic import atomic_write
+from pp_restoration.files.text import FilePath, decode, read_bytes, refusal
+from pp_restoration.files.values import decode as decode_value
+from pp_restoration.files.values import encode
+from pp_restoration.network.topology import Operation
+from pp_restoration.plan.edits import Cells, Edits
+from pp_restoration.plan.plan import Decisions, Origin, Plan
+from pp_restoration.plan.validation import AcReport
+from pp_restoration.problem.options import Options
+from pp_restoration.scenarios.profiles import Scenarios
+from pp_restoration.studies.pareto import ParetoFront
+
+FORMAT, VERSION = "pp_restoration", 1
+
+
+def save(result: Plan | ParetoFront, path: FilePath) -> None:
+    plans = [result] if isinstance(result, Plan) else result.plans
+    # The plans of a front share their net and profiles.
+    net, scenarios = plans[0]._origin.net, plans[0]._origin.scenarios
+    content = encode(
+        {
+            "net": {name: value for name, value in net.items() if not name.startswith(("_", "res_"))},
+            "scenarios": [
+                {"probability": probability, "profiles": _store_profiles(profiles)}
+                for probability, profiles in zip(scenarios.probabilities, scenarios.profiles, strict=True)
+            ],
+            "plans": [_store_plan(plan) for plan in plans],
+            "front": None if isinstance(result, Plan) else _attributes(result, but="plans"),
+        }
+    )
+    header = {"format": FORMAT, "version": VERSION, "written_by": version("pp_restoration")}
+    with atomic_write(path) as temporary:
+        document = {**header, "sha256": _checksum(_compact(content)), "content": content}
+        temporary.write_text(_compact(document) + "\n", encoding="ascii")
+
+
+def load(path: FilePath) -> Plan | ParetoFront:
+    """Return the plan or front that its `save` wrote. No code in the file is run, and no module that it names."""
+    try:
+        document = json.loads(decode(path, read_bytes(path))[0])
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise refusal(path, f"is not valid JSON: {error}") from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise refusal(path, "holds no saved plan or front; to read a net, use read_net")
+    stored = document.get("version")
+    if type(stored) is not int or stored < 1:
+        raise refusal(path, f"is damaged: {stored!r} is no format version")
+    if stored > VERSION:
+        raise refusal(path, f"has format {stored} and needs a newer pp_restoration; this one reads up to {VERSION}")
+    try:
+        text = _compact(document["content"])
+        if _checksum(text) != document["sha256"]:
+            raise ValueError("its content has changed since it was saved")
+        return _rebuild(json.loads(text, object_hook=decode_value))
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+        reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+        raise refusal(path, f"is damaged: {reason}") from error
+
+
+def _compact(content: Any) -> str:
+    return json.dumps(content, separators=(",", ":"), allow_nan=False)
+
+
+def _checksum(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _attributes(result: Any, but: str = "") -> dict[str, Any]:
+    return {f.name: getattr(result, f.name) for f in fields(result) if not f.name.startswith("_") and f.name != but}
+
+
+def _store_profiles(profiles: Any) -> list[dict[str, Any]]:
+    return [{"table": table, "column": column, "values": values} for (table, column), values in profiles.items()]
+
+
+def _store_plan(plan: Plan) -> dict[str, Any]:
+    decisions, edits = plan._origin.decisions, plan._origin.edits
+    return {
+        "results": _attributes(plan, but="ac"),
+        "ac": _attributes(plan.ac),
+        "options": asdict(plan._origin.options),
+        "decisions": {
+            "operations": [{"table": op.table, "element": op.element, "on": op.on} for op in decisions.operations],
+            "masters": decisions.masters,
+            "loads_off": decisions.loads_off,
+            "optional_units_on": decisions.optional_units_on,
+        },
+        "cells": [
+            {"table": cells.table, "column": cells.column, "elements": cells.elements, "values": cells.values}
+            for cells in edits.cells
+        ],
+        "stand_ins": edits.stand_ins,
+    }
+
+
+def _rebuild(content: dict[str, Any]) -> Plan | ParetoFront:
+    net = pp.create_empty_network(add_stdtypes=False)
+    current = net.format_version
+    net.update(content["net"])
+    if net.format_version != current:
+        pp.convert_format(net)
+    days = content["scenarios"]
+    scenarios = Scenarios(
+        [{(profile["table"], profile["column"]): profile["values"] for profile in day["profiles"]} for day in days],
+        [day["probability"] for day in days],
+    )
+    plans = [_rebuild_plan(stored, net, scenarios) for stored in content["plans"]]
+    return plans[0] if content["front"] is None else ParetoFront(**content["front"], plans=plans)
+
+
+def _rebuild_plan(stored: dict[str, Any], net: pp.pandapowerNet, scenarios: Scenarios) -> Plan:
+    decided = stored["decisions"]
+    decisions = Decisions(
+        operations=[Operation(table=op["table"], element=op["element"], on=op["on"]) for op in decided["operations"]],
+        masters=decided["masters"],
+        loads_off=decided["loads_off"],
+        optional_units_on=decided["optional_units_on"],
+    )
+    cells = [
+        Cells(table=some["table"], column=some["column"], elements=some["elements"], values=some["values"])
+        for some in stored["cells"]
+    ]
+    edits = Edits(cells=cells, stand_ins=stored["stand_ins"])
+    origin = Origin(
+        net=net, scenarios=scenarios, options=Options(**stored["options"]), decisions=decisions, edits=edits
+    )
+    return Plan(**stored["results"], ac=AcReport(**stored["ac"]), _origin=origin)
