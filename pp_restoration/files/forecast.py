@@ -11,6 +11,11 @@ from pp_restoration.scenarios.forecast import FORECAST_COLUMNS, QUANTITIES, fore
 
 def read_forecast(path: FilePath) -> pd.DataFrame:
     """Return the forecast in a CSV or Excel file, with a row per step, as `sample_scenarios` takes it."""
+    return read_timed_forecast(path)[0]
+
+
+def read_timed_forecast(path: FilePath) -> tuple[pd.DataFrame, float | None]:
+    """Also return the length of a step in hours, if the file tells it."""
     table = read_table(
         path,
         lambda heading: _column(heading) in FORECAST_COLUMNS or is_step_heading(heading),
@@ -24,7 +29,7 @@ def read_forecast(path: FilePath) -> pd.DataFrame:
     for message, at, column in forecast_faults(forecast):
         table.report(message, at, headings.get(column or "", column))
     table.check()
-    return forecast
+    return forecast, table.step_h
 
 
 def _column(heading: str) -> str:

@@ -24,6 +24,11 @@ def read_profiles(path: FilePath) -> dict[tuple[str, str], pd.DataFrame] | Scena
 
     With a `scenario` column, and optionally a `probability` column, the result is a `Scenarios`.
     """
+    return read_timed_profiles(path)[0]
+
+
+def read_timed_profiles(path: FilePath) -> tuple[dict[tuple[str, str], pd.DataFrame] | Scenarios, float | None]:
+    """Also return the length of a step in hours, if the file tells it."""
     table = read_table(path, lambda heading: _HEADING.fullmatch(heading) or _is_label(heading), _EXPECTED)
     headings = _read_headings(table)
     scenario, probability = table.heading("scenario"), table.heading("probability")
@@ -44,7 +49,7 @@ def read_profiles(path: FilePath) -> dict[tuple[str, str], pd.DataFrame] | Scena
         table.report("needs a column 'scenario' beside it", None, probability)
     probabilities = _probabilities(table, numbers[probability], runs) if scenario and probability else None
     table.check()
-    return Scenarios(profiles, probabilities) if scenario else profiles[0]
+    return Scenarios(profiles, probabilities) if scenario else profiles[0], table.step_h
 
 
 def _is_label(heading: str) -> bool:

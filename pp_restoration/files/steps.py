@@ -25,7 +25,10 @@ def is_step_heading(heading: str) -> bool:
 
 
 def read_steps(table: Table, runs: Sequence[Sequence[int]]) -> list[pd.Index]:
-    """Return an index for each run of rows: its timestamps if it has any, else the steps numbered from 0."""
+    """Return an index for each run of rows: its timestamps if it has any, else the steps numbered from 0.
+
+    Where the steps are times, this also sets `table.step_h`.
+    """
     numbered = [pd.RangeIndex(len(run), name="step") for run in runs]
     heading = next((found for key in STEP_HEADINGS if (found := table.heading(key)) is not None), None)
     if heading is None:
@@ -38,7 +41,7 @@ def read_steps(table: Table, runs: Sequence[Sequence[int]]) -> list[pd.Index]:
         texts = [f"{day} {text}" for day, text in zip(days, texts, strict=True)]
     if any(_DATE.match(text) for text in texts):
         stamps = _timestamps(table, heading, texts, runs)
-        return numbered if stamps is None else [stamps[list(run)] for run in runs]
+        return numbered if stamps is None else _by_run(table, stamps, runs)
 
     if any(clocks):
         for at in np.flatnonzero([clock is None for clock in clocks]):
@@ -50,11 +53,29 @@ def read_steps(table: Table, runs: Sequence[Sequence[int]]) -> list[pd.Index]:
             # A spreadsheet's dates, shown as the days since its epoch.
             stamps = pd.to_datetime(values, unit="D", origin="1899-12-30").round("min").rename("time")
             _report_uneven(table, heading, texts, _uneven_stamps(stamps, runs))
-            return [stamps[list(run)] for run in runs]
+            return _by_run(table, stamps, runs)
     if not np.isnan(values).any():
         wraps = any(clocks) or as_key(heading) == "hour"
         _report_uneven(table, heading, texts, _uneven(values, runs, wraps=wraps))
+        if wraps:
+            table.step_h = _step_h(np.diff(values[list(runs[0])]) % 24)
     return numbered
+
+
+def _by_run(table: Table, stamps: pd.DatetimeIndex, runs: Sequence[Sequence[int]]) -> list[pd.Index]:
+    indexes = [stamps[list(run)] for run in runs]
+    table.step_h = _step_h(np.diff(indexes[0].as_unit("s").asi8) / 3600)
+    return indexes
+
+
+def _step_h(gaps: Floats) -> float | None:
+    """The usual gap, to the minute where labels such as 0.33 h are rounded."""
+    gaps = gaps[gaps > 0]
+    if not gaps.size:
+        return None
+    usual = float(np.quantile(gaps, 0.5, method="lower"))
+    minutes = round(60 * usual)
+    return minutes / 60 if abs(minutes / 60 - usual) <= 0.05 * usual else usual
 
 
 def _hours(clock: re.Match[str]) -> float:

@@ -35,6 +35,7 @@ class Table:
     delimiter: str | None
     guessed_encoding: bool
     problems: list[Problem] = field(default_factory=list)
+    step_h: float | None = None  # known once the step column has been read, if that holds times
 
     def report(self, message: str, at: int | None = None, column: str | None = None) -> None:
         """Note a problem; `at` counts data rows, and the message gives the file's own row number."""

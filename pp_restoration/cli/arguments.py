@@ -1,0 +1,161 @@
+"""The command's arguments and their help."""
+
+import argparse
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+from pp_restoration import networks
+from pp_restoration.errors import suggestion
+from pp_restoration.network.outages import OUTAGE_TABLES
+from pp_restoration.problem.options import CHOICES, Options
+
+_EPILOG = """\
+examples:
+  pp-restoration run gilani37 --out out
+  pp-restoration run net.json --outage line:3,7 --outage "bus:name=Mill Road" --out out
+  pp-restoration pareto gilani37 --scenarios 1 --steps 10:14 --points 5 --out out
+  pp-restoration sweep net.json --n-minus-1 line --jobs 2 --out out
+
+exit codes:
+  0 the plan holds in AC, 1 it fails in AC, 2 bad input, 3 a bug, 130 interrupted"""
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pp-restoration",
+        description="Plan switching and microgrids for a damaged pandapower net, and check them in AC.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version('pp_restoration')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, about, add_own in (
+        ("run", "Plan one restoration.", _add_outages),
+        ("pareto", "Trade cost against unserved energy, and report the compromise.", _add_pareto),
+        ("sensitivity", "Plan with and without ties, distributed resources and demand response.", _add_sensitivity),
+        ("sweep", "Plan many outages, and rank them. Run it again with the same --out to resume.", _add_sweep),
+    ):
+        command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        net = f"a pandapower JSON or Excel file, or a bundled study: {', '.join(networks.names())}"
+        command.add_argument("net", metavar="NET", help=net)
+        command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+        command.add_argument("--tables", choices=("csv", "xlsx"), default="csv", help="their format (default: csv)")
+        add_own(command)
+        _add_horizon(command)
+        _add_options(command, with_budget=name != "pareto")
+    return parser
+
+
+def _add_outages(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("damage", "These add up, and replace the outages of a bundled study.")
+    about = "by index, as line:3,7, or by name, as 'line:name=Mill Road'; may be repeated"
+    group.add_argument("--outage", type=_outage, action="append", default=[], metavar="TABLE:ELEMENTS", help=about)
+    about = "a CSV or Excel file with the columns table, and index or name; may be repeated"
+    group.add_argument("--outages", type=Path, action="append", default=[], metavar="FILE", help=about)
+
+
+def _add_pareto(command: argparse.ArgumentParser) -> None:
+    _add_outages(command)
+    either = command.add_argument_group("front").add_mutually_exclusive_group()
+    either.add_argument("--points", type=int, metavar="N", help="the number of evenly spaced budgets (default: 11)")
+    either.add_argument("--budgets", type=_numbers, metavar="A,B,...", help="your own budgets")
+
+
+def _add_sensitivity(command: argparse.ArgumentParser) -> None:
+    _add_outages(command)
+    group = command.add_argument_group("variants")
+    about = "which plan stands for each variant (default: least_unserved)"
+    group.add_argument("--choose", choices=("least_unserved", "compromise"), help=about)
+    group.add_argument("--points", type=int, metavar="N", help="budgets per front for the compromise (default: 11)")
+
+
+def _add_sweep(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("cases", "The default is N-1 over lines and transformers.")
+    either = group.add_mutually_exclusive_group()
+    about = "one case for each element of these tables, such as line,trafo"
+    either.add_argument(
+        "--n-minus-1", type=lambda text: list(map(_table, text.split(","))), metavar="TABLES", help=about
+    )
+    either.add_argument("--storms", type=int, metavar="N", help="random storms; needs --probability")
+    either.add_argument("--cases", type=Path, nargs="+", metavar="FILE", help="outage files, one for each case")
+    about = "that a line fails in a storm: a number, or the name of a column of net.line"
+    group.add_argument("--probability", type=_number_or_name, metavar="P", help=about)
+    group.add_argument("--jobs", type=int, metavar="N", help="processes, or -1 for one per core (default: 1)")
+
+
+def _add_horizon(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("horizon", "The default is one step, or the scenarios of a bundled study.")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument("--profiles", type=Path, metavar="FILE", help="a table with headings like load.p_mw.3")
+    either.add_argument("--forecast", type=Path, metavar="FILE", help="a table of load, wind and sun to sample from")
+    about = "keep the N likeliest scenarios; with --forecast, make N instead of 10"
+    group.add_argument("--scenarios", type=int, metavar="N", help=about)
+    about = "keep these steps only, counted from 0 and without STOP"
+    group.add_argument("--steps", type=_slice, metavar="START:STOP", help=about)
+    about = "the length of a step (default: from the file's times, else 1)"
+    group.add_argument("--step-h", type=float, metavar="HOURS", help=about)
+    group.add_argument("--seed", type=int, metavar="N", help="for whatever is drawn at random (default: 0)")
+
+
+def _add_options(command: argparse.ArgumentParser, with_budget: bool) -> None:
+    group = command.add_argument_group("planning")
+
+    def add(name: str, about: str, **how: object) -> None:
+        default = getattr(Options(), name)
+        about += f" (default: {default})" * (default is not None)
+        group.add_argument(f"--{name.replace('_', '-')}", default=default, help=about, **how)  # type: ignore[arg-type]
+
+    add("shedding", "serve any share of a load, whole loads, or whole buses", choices=CHOICES["shedding"])
+    add("isolation", "lose the damaged element, or all up to the nearest switches", choices=CHOICES["isolation"])
+    if with_budget:
+        add("max_cost", "a budget on the expected cost", type=float, metavar="COST")
+    about = "return the plan of the lossless linear model, with its AC violations"
+    group.add_argument("--no-ac-correction", dest="ac_correction", action="store_false", help=about)
+    add("method", "direct solves one MILP with every step and scenario", choices=CHOICES["method"])
+    add("solver", "a Pyomo MILP solver", metavar="NAME")
+    add("time_limit_s", "for each search, or none", type=_seconds, metavar="SECONDS")
+    add("mip_gap", "a search ends below this gap", type=float, metavar="SHARE")
+
+
+def _table(text: str) -> str:
+    if text.strip().lower() not in OUTAGE_TABLES:
+        raise argparse.ArgumentTypeError(f"{text!r} cannot be damaged; {suggestion(text, OUTAGE_TABLES)}")
+    return text.strip().lower()
+
+
+def _outage(text: str) -> tuple[str, list[int | str]]:
+    """All that follows "name=" is one name, so a name may hold commas, colons or nothing but digits."""
+    table, _, elements = text.partition(":")
+    if named := re.fullmatch(r"\s*name=(.+)", elements, re.DOTALL):
+        return _table(table), [named[1]]
+    if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)*", elements):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like line:3,7 for indices, or line:name=NAME for a name")
+    return _table(table), [int(index) for index in elements.split(",")]
+
+
+def _slice(text: str) -> slice:
+    if not (ends := re.fullmatch(r"(\d*):(\d*)", text.strip())):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 8:12")
+    return slice(*(int(end) if end else None for end in ends.groups()))
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(number) for number in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 0,500,1000") from None
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _seconds(text: str) -> float | None:
+    seconds = _number_or_name(text.lower())
+    if isinstance(seconds, str) and seconds != "none":
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor none")
+    return None if isinstance(seconds, str) else seconds

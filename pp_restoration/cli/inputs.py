@@ -1,0 +1,124 @@
+"""Turns the command's arguments into those of the library."""
+
+import math
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pandapower import pandapowerNet
+
+from pp_restoration import networks
+from pp_restoration.errors import InputError, Problem, suggestion
+from pp_restoration.files.forecast import read_timed_forecast
+from pp_restoration.files.net import read_net
+from pp_restoration.files.outages import read_outages
+from pp_restoration.files.profiles import read_timed_profiles
+from pp_restoration.files.text import refusal
+from pp_restoration.network.outages import Outages
+from pp_restoration.problem.options import Options
+from pp_restoration.scenarios.profiles import Scenarios
+from pp_restoration.scenarios.sampling import sample_scenarios
+from pp_restoration.studies.outage_sets import n_minus_1, random_storms
+
+
+class Inputs(NamedTuple):
+    net: pandapowerNet
+    study: networks.Study | None
+    options: dict[str, Any]  # the keywords of `restore`, with the profiles
+
+
+def input_files(args: Namespace) -> list[Path]:
+    lists = (getattr(args, name, None) or [] for name in ("outages", "cases"))
+    paths = [Path(args.net), args.profiles, args.forecast, *(path for some in lists for path in some)]
+    return [path for path in paths if path is not None and path.is_file()]
+
+
+def given(**keywords: Any) -> dict[str, Any]:
+    """Without those that the user left out, so that the library's defaults apply."""
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
+def flag_error(flag: str, message: str) -> InputError:
+    return InputError([Problem(message, flag)])
+
+
+def read_inputs(args: Namespace) -> Inputs:
+    if args.seed is not None and not args.forecast and getattr(args, "storms", None) is None:
+        raise flag_error("--seed", "has no effect without --forecast, or --storms in a sweep")
+    study = None if Path(args.net).is_file() else _bundled(args.net)
+    net = study.net if study else read_net(args.net)
+    scenarios, step_h = _horizon(args, net, study)
+    if step_h and args.step_h is not None and not math.isclose(step_h, args.step_h, rel_tol=0.02):
+        raise flag_error("--step-h", f"is {args.step_h:g}, but the steps of the input are {step_h:g} h apart")
+    options = {field.name: getattr(args, field.name) for field in fields(Options) if field.name in args}
+    options["step_h"] = (step_h or Options.step_h) if args.step_h is None else args.step_h
+    return Inputs(net, study, {**options, "profiles": scenarios})
+
+
+def read_damage(args: Namespace, study: networks.Study | None) -> Outages:
+    if not args.outage and not args.outages:
+        if study is None:
+            raise InputError("nothing is damaged; give --outage line:3,7 or --outages FILE")
+        return study.outages
+    outages: dict[str, list[int | str]] = {}
+    for table, elements in [*args.outage, *(item for path in args.outages for item in read_outages(path).items())]:
+        outages.setdefault(table, []).extend(elements)
+    return outages
+
+
+def read_cases(args: Namespace, net: pandapowerNet) -> list[Any]:
+    if (args.storms is None) != (args.probability is None):
+        raise InputError("--storms and --probability go together")
+    if args.storms is not None:
+        return random_storms(net, args.probability, args.storms, **given(seed=args.seed))
+    if args.cases:
+        return [read_outages(path) for path in args.cases]
+    if not (cases := n_minus_1(net, **given(tables=args.n_minus_1))):
+        raise flag_error("--n-minus-1", "the net has no such element in service")
+    return cases
+
+
+def _bundled(name: str) -> networks.Study:
+    if name not in networks.names():
+        hint = "" if Path(name).suffix else f", and no bundled study; {suggestion(name, networks.names())}"
+        raise refusal(name, f"there is no such file{hint}")
+    return networks.load(name)
+
+
+def _horizon(
+    args: Namespace, net: pandapowerNet, study: networks.Study | None
+) -> tuple[Scenarios | None, float | None]:
+    """The scenarios, and the length of their steps where the input tells it."""
+    if args.forecast:
+        forecast, step_h = read_timed_forecast(args.forecast)
+        forecast = forecast.iloc[_steps(args, len(forecast))]
+        return sample_scenarios(net, forecast, **given(n_scenarios=args.scenarios, seed=args.seed)), step_h
+    if args.profiles:
+        profiles, step_h = read_timed_profiles(args.profiles)
+        return _shrunk(args, profiles if isinstance(profiles, Scenarios) else Scenarios([profiles])), step_h
+    if study:
+        return _shrunk(args, study.scenarios), None
+    for flag in ("scenarios", "steps"):
+        if getattr(args, flag) is not None:
+            raise flag_error(f"--{flag}", "needs --profiles, --forecast or a bundled study")
+    return None, None
+
+
+def _steps(args: Namespace, count: int) -> slice:
+    steps = args.steps or slice(None)
+    if not range(count)[steps] or (steps.stop or 0) > count:
+        raise flag_error("--steps", f"must hold at least one step, within 0:{count}")
+    return steps
+
+
+def _shrunk(args: Namespace, scenarios: Scenarios) -> Scenarios:
+    chances, kept = scenarios.probabilities, list(range(len(scenarios)))
+    if args.scenarios is not None:
+        if not 1 <= args.scenarios <= len(kept):
+            raise flag_error("--scenarios", f"must be 1 to {len(kept)}, not {args.scenarios}")
+        kept = sorted(sorted(kept, key=lambda day: -chances[day])[: args.scenarios])
+    steps = _steps(args, len(next(iter(scenarios.profiles[0].values()))))
+    days = [{key: frame.iloc[steps] for key, frame in scenarios.profiles[day].items()} for day in kept]
+    total = 1.0 if len(kept) == len(chances) else sum(chances[day] for day in kept)
+    return Scenarios(days, [chances[day] / total for day in kept])
