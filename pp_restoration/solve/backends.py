@@ -19,6 +19,9 @@ from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.errors import SolverError
 from pp_restoration.model.terms import constraints, total
 
+# HiGHS's presolve by enumeration cuts off the optimum if a coefficient is just below the feasibility tolerance, as
+# that of a metre of cable is.
+_UNSAFE_RULES = 1 << 16
 # Each solver's names for the absolute and the relative gap, and its options that turn presolve off.
 _GAP_OPTIONS = {
     "appsi_highs": ("mip_abs_gap", "mip_rel_gap"),
@@ -32,7 +35,7 @@ _NO_PRESOLVE: dict[str, dict[str, Any]] = {
     "cbc": {"presolve": "off", "preprocess": "off"},
 }
 # With presolve, GLPK reports an infeasible LP as undefined.
-_ALWAYS: dict[str, dict[str, Any]] = {"glpk": {"nopresol": None}}
+_ALWAYS: dict[str, dict[str, Any]] = {"glpk": {"nopresol": None}, "appsi_highs": {"presolve_rule_off": _UNSAFE_RULES}}
 # On small models HiGHS spends most of its time in sub-MIP heuristics, restarts and strong branching.
 _STOCK_AND_LEAN: dict[str, tuple[Any, Any]] = {
     "mip_heuristic_effort": (0.05, 0.0),
@@ -103,7 +106,7 @@ class HighsBackend:
         self.statuses, self.highs = highspy.HighsModelStatus, highspy.Highs()
         self.loaded = Columns(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, bool))
         self.stop = stop = threading.Event()
-        self._set(output_flag=False, threads=1, mip_rel_gap=0.0)
+        self._set(output_flag=False, threads=1, mip_rel_gap=0.0, presolve_rule_off=_UNSAFE_RULES)
         self.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
 
     def _set(self, **options: Any) -> None:

@@ -143,3 +143,12 @@ def test_calls_from_several_threads_do_not_disturb_each_other(net, solver):
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(unserved, [1, 2, 3])) == close_to([BEST_MWH, 0.6, 0.0])
     assert (sys.stdout, sys.stderr) == streams
+
+
+@pytest.mark.parametrize("solver", ["highs", "appsi_highs"])
+@pytest.mark.parametrize("ohm", [5e-5, 1.5e-4])
+def test_an_impedance_near_the_solver_tolerance_does_not_hide_the_optimum(solver, ohm):
+    net = feeder([2.0])
+    for _ in range(2):
+        add_tie(net, 0, 1, max_mva=1.0, r_ohm=ohm, x_ohm=ohm)
+    assert ppr.restore(net, {"line": [0]}, solver=solver).unserved_mwh == close_to(1)
