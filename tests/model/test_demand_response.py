@@ -11,7 +11,7 @@ STEP_LENGTHS = pytest.mark.parametrize("step_h", [1.0, 0.25])
 METHODS = pytest.mark.parametrize("method", ["auto", "direct"])
 
 
-def plan_for(program, demand, step_h=1.0, method="auto", restore=checked_restore, **contract):
+def plan_for(program, demand, step_h=1.0, method="auto", restore=ppr.restore, **contract):
     net = island([1.0])
     set_cells(net.load, 0, dr_program=program, **contract)
     return restore(net, GRID_LOST, profiles=profile(load={0: demand}), step_h=step_h, method=method)
@@ -29,7 +29,7 @@ def test_a_shiftable_load_takes_back_what_was_cut_and_no_more(step_h):
 
 @STEP_LENGTHS
 def test_what_a_shiftable_load_cannot_take_back_is_unserved(step_h):
-    plan = plan_for("shiftable", [1.4, 0.6], step_h, dr_up=0.25)
+    plan = plan_for("shiftable", [1.4, 0.6], step_h, restore=checked_restore, dr_up=0.25)
     assert served(plan) == close_to([1.0, 0.75])
     assert plan.unserved_mwh == close_to((0.4 - 0.15) * step_h)
 
@@ -47,14 +47,14 @@ def test_a_curtailed_load_rebounds_over_three_hours(method):
 
 @METHODS
 def test_a_quarter_hour_cut_rebounds_evenly_within_each_hour(method):
-    plan = plan_for("curtailable", [1.4] + [0.5] * 13, 0.25, method, restore=ppr.restore)
+    plan = plan_for("curtailable", [1.4] + [0.5] * 13, 0.25, method)
     assert served(plan) == close_to([1.0] + [0.56] * 4 + [0.53] * 4 + [0.51] * 4 + [0.5])
     assert plan.unserved_mwh == close_to(0)
 
 
 @pytest.mark.parametrize(("step_h", "returned"), [(1.0, 0.6), (0.25, 0.15)])
 def test_rebound_past_the_horizon_is_unserved(step_h, returned):
-    plan = plan_for("curtailable", [0.5, 1.4, 0.5], step_h)
+    plan = plan_for("curtailable", [0.5, 1.4, 0.5], step_h, restore=checked_restore)
     assert plan.unserved_mwh == close_to(0.4 * (1 - returned) * step_h)
 
 
@@ -67,7 +67,7 @@ def test_a_cut_whose_rebound_exceeds_the_contract_is_not_made():
     ("step_h", "pause", "allowed"), [(1, 2, False), (1, 3, True), (0.25, 11, False), (0.25, 12, True)]
 )
 def test_a_curtailed_load_is_not_cut_again_while_it_rebounds(method, step_h, pause, allowed):
-    plan = plan_for("curtailable", [1.2, *[0.5] * pause, 1.2], step_h, method, restore=ppr.restore)
+    plan = plan_for("curtailable", [1.2, *[0.5] * pause, 1.2], step_h, method)
     assert served(plan)[:: pause + 1] == close_to([1.0, 1.0] if allowed else [0, 0])
 
 

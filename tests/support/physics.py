@@ -32,7 +32,8 @@ def at_step(net, day, step):
     if len(now.res_bus):
         pp.reset_results(now)
     for (table, column), values in day.items():
-        now[table].loc[values.columns, column] = values.iloc[step].to_numpy()
+        if not values.empty:  # simbench gives frames for tables without rows, too
+            now[table].loc[values.columns, column] = values.iloc[step].to_numpy()
     if ("load", "q_mvar") not in day:
         now.load["q_mvar"] = (net.load.q_mvar * now.load.p_mw / net.load.p_mw).where(
             net.load.p_mw != 0, net.load.q_mvar

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from tests.support.nets import KV
 from tests.support.physics import p_range, q_range
 from tests.support.wiring import cell
 
@@ -25,14 +24,14 @@ class Part(NamedTuple):
 
 class SmallGrid:
     def __init__(self, net):
-        lines, base = net.line, KV**2
+        lines, kv = net.line, net.bus.vn_kv.iloc[0]
         self.ends = dict(zip(lines.index, zip(lines.from_bus, lines.to_bus, strict=True), strict=True))
-        self.z = dict((lines.r_ohm_per_km + 1j * lines.x_ohm_per_km) * lines.length_km / base)
-        self.half_y = dict(1j * np.pi * net.f_hz * lines.c_nf_per_km * 1e-9 * lines.length_km * base)
-        self.i_max = dict(lines.max_i_ka * np.sqrt(3) * KV)
+        self.z = dict((lines.r_ohm_per_km + 1j * lines.x_ohm_per_km) * lines.length_km / kv**2)
+        self.half_y = dict(1j * np.pi * net.f_hz * lines.c_nf_per_km * 1e-9 * lines.length_km * kv**2)
+        self.i_max = dict(lines.max_i_ka * np.sqrt(3) * kv)
         self.v_min, self.v_max = dict(net.bus.min_vm_pu), dict(net.bus.max_vm_pu)
         self.loads = {i: (row.bus, complex(row.p_mw, row.q_mvar)) for i, row in net.load.iterrows()}
-        self.worth = dict(net.load.p_mw * net.load.priority)
+        self.worth = dict(net.load.p_mw * net.load.get("priority", 1.0))
         self.units = {(t, i): row for t in ("ext_grid", "sgen", "storage") for i, row in net[t].iterrows()}
         self.bus_of = {unit: row.bus for unit, row in self.units.items()}
         self.ranges = {(unit, leads): self._ranges(unit, leads) for unit in self.units for leads in (False, True)}
@@ -56,6 +55,11 @@ class SmallGrid:
             self.v_min[bus], self.v_max[bus] = min(self.v_min[bus], value), max(self.v_max[bus], value)
         for line, value in zip(part.lines * 2, current[:, 0], strict=True):
             self.i_max[line] = max(self.i_max[line], value)
+
+    def carries_all(self, part):
+        """Whether the source alone serves every load within the limits."""
+        flow = _Flow(self, part)
+        return flow.room(-sum(flow.at(bus) * power for bus, power in self.loads.values())[:, None]).min() >= -_FEASIBLE
 
     def most_served(self, part, shares):
         """The largest weighted load with each load's share within `shares[load]`, or None if no dispatch holds."""
