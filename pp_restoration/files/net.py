@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from numbers import Real
 from pathlib import Path
 
@@ -27,6 +28,8 @@ def read_net(path: FilePath) -> pp.pandapowerNet:
         raise refusal(path, f"cannot be read as a pandapower net ({type(error).__name__}: {error})") from error
     if not isinstance(net, pp.pandapowerNet):
         raise refusal(path, "holds no pandapower net")
+    if _release(net.get("format_version")) > _release(pp.__format_version__):
+        raise refusal(path, f"has format {net.format_version}, which needs a newer pandapower")
     # pandapower hands back a table that it cannot decode as a plain dict.
     tables = [name for name in sorted(pp_elements()) if name in net]
     faults = [f"the table {name!r} is damaged" for name in tables if not isinstance(net[name], pd.DataFrame)]
@@ -38,6 +41,10 @@ def read_net(path: FilePath) -> pp.pandapowerNet:
     if not len(net.get("bus", ())):
         raise refusal(path, "holds no pandapower net with buses")
     return net
+
+
+def _release(version: object) -> list[int]:
+    return [int(number) for number in re.findall(r"\d{1,9}", str(version))[:2]]
 
 
 def _from_json(text: str) -> object:

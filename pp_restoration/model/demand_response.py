@@ -13,8 +13,14 @@ REBOUND = (0.6, 0.3, 0.1)
 def add_shiftable(devices: Devices) -> None:
     """Eq. 28 to 32. A rise and a cut in one step cancel at a cost, so their exclusion needs no constraint."""
     rows = flexible_loads(devices, "shiftable")
-    cut, rise = _cut_and_rise(devices, "shiftable", rows, *_contract_room(devices, rows))
+    time, rooms = devices.problem.grid.timeline, _contract_room(devices, rows)
+    cut, rise = _cut_and_rise(devices, "shiftable", rows, *rooms)
     _no_net_rise(devices, "shiftable", cut, rise)
+    if len(rows) and not devices.periods.steps:
+        spans = -devices.periods.slack_spans()
+        most = [_best_shift(weights, *map(time.by_scenario, rooms)) for weights in _by_step(devices, spans)]
+        gate = devices.status.loads[rows]
+        devices.bound_relief("shiftable_relief", spans, cut, rise, np.reshape(most, (-1, len(rows))), gate)
 
 
 def add_curtailable(devices: Devices) -> None:
@@ -89,10 +95,11 @@ def _add_delayed(devices: Devices, name: str, rows: Ints, shares: dict[int, floa
     if periods.steps:
         _link_steps(devices, name, cut, rise, shares, periods.mean(rooms[0]))
     else:
-        weights = (periods.spans() @ periods.shares).reshape(-1, time.scenarios, time.steps, 1)
+        spans = np.vstack([periods.tight_spans(), -periods.slack_spans()])
+        weights = _by_step(devices, spans)
         gain = cut_room * (weights - sum(share * _shifted(weights, lag, 0) for lag, share in shares.items()))
         most = _best_spaced(gain, shares).sum(axis=1)
-        devices.bound_relief(f"{name}_relief", cut, rise, most, devices.status.loads[rows])
+        devices.bound_relief(f"{name}_relief", spans, cut, rise, most, devices.status.loads[rows])
         _no_net_rise(devices, name, cut, rise)
 
 
@@ -111,6 +118,20 @@ def _link_steps(
             rivals = [(cut[j, i], room[j, i]) for j in (k, *(j for j, _ in causes)) if not is_number(cut[j, i])]
             if len(rivals) > 1:
                 devices.exclusions.append(rivals)
+
+
+def _by_step(devices: Devices, spans: Floats) -> Floats:
+    """The spans as weights on snapshots: span by scenario by step, and a last axis for the loads."""
+    time = devices.problem.grid.timeline
+    return np.asarray(spans @ devices.periods.shares).reshape(len(spans), time.scenarios, time.steps, 1)
+
+
+def _best_shift(weights: Floats, cut_room: Floats, rise_room: Floats) -> Floats:
+    """An upper bound on each load's weighted cuts less rises. Any price on the energy balance of a day gives one."""
+    prices = np.quantile(-weights, np.linspace(0, 1, 25), axis=1, keepdims=True, method="nearest").clip(min=0)
+    net = (weights + prices)[..., 0]
+    gain = np.einsum("pst,stl->psl", net.clip(min=0), cut_room) - np.einsum("pst,stl->psl", net.clip(max=0), rise_room)
+    return np.asarray(gain.min(axis=0).sum(axis=0))
 
 
 def _shifted(values: Floats, lag: int, outside: float) -> Floats:

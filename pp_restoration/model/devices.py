@@ -97,17 +97,8 @@ class Devices:
             coefficients = np.broadcast_to(self.periods.hours[:, None] * rate, items.shape)
             yield from zip(coefficients[coefficients != 0].tolist(), items[coefficients != 0], strict=True)
 
-    def bound_relief(self, name: str, out: Objects, back: Objects, most: Floats, gate: Objects) -> None:
-        """Over each of the periods' spans, `out` less `back` averages at most `most` (span by element)."""
-        constraints(
-            self.block,
-            name,
-            (
-                total(
-                    [*zip(span, out[:, i], strict=True), *zip(-span, back[:, i], strict=True), (-most[j, i], gate[i])]
-                )
-                <= 0
-                for j, span in enumerate(self.periods.spans())
-                for i in range(len(gate))
-            ),
-        )
+    def bound_relief(self, name: str, spans: Floats, out: Objects, back: Objects, most: Floats, gate: Objects) -> None:
+        """Weighted by each of the `spans` (span by period), `out` less `back` is at most `most` (span by element)."""
+        for j, i in np.ndindex(most.shape):
+            relief = [*zip(spans[j], out[:, i], strict=True), *zip(-spans[j], back[:, i], strict=True)]
+            constraints(self.block, name, [total([*relief, (-most[j, i], gate[i])]) <= 0])

@@ -51,9 +51,21 @@ class Periods:
     def highest(self, values: Floats) -> Floats:
         return np.maximum.reduceat(values[self.shares.indices], self.shares.indptr[:-1], axis=0)
 
-    def spans(self) -> Floats:
-        """Mixtures of periods that bound storage and contracts: each alone, each with all before, and all by price."""
+    def tight_spans(self) -> Floats:
+        """Mixtures of periods in which relief is wanted: each alone, each with all before it, and all by price."""
         mixtures = np.tril(np.tile(self.hours, (len(self), 1)))[1:]
         if self.prices is not None:
-            mixtures = np.vstack([mixtures, (self.prices.T * self.hours)[self.prices.any(axis=0)]])
-        return np.vstack([np.eye(len(self)), mixtures / mixtures.sum(axis=1, keepdims=True)])
+            mixtures = np.vstack([mixtures, self.prices.T * self.hours])
+        return np.vstack([np.eye(len(self)), _normalised(mixtures)])
+
+    def slack_spans(self) -> Floats:
+        """Mixtures of periods in which demand could be made up: each with all after it, and all by cheapness."""
+        mixtures = np.triu(np.tile(self.hours, (len(self), 1)))[1:]
+        if self.prices is not None:
+            mixtures = np.vstack([mixtures, (self.prices.max(axis=0) - self.prices).T * self.hours])
+        return _normalised(mixtures)
+
+
+def _normalised(mixtures: Floats) -> Floats:
+    mixtures = mixtures[mixtures.any(axis=1)]
+    return mixtures / mixtures.sum(axis=1, keepdims=True)

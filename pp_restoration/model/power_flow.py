@@ -17,6 +17,8 @@ from pp_restoration.network.topology import roots
 
 # Where a limit is only the healthy value, the plan sits right on it, and the model's own error must not forbid that.
 _EASE_VM, _EASE_LOADING = 2e-4, 0.2
+# An impedance that can never drop more than this is left out: coefficients near its tolerance mislead HiGHS's presolve.
+_NEGLIGIBLE_DROP = 2e-5
 
 
 class PowerFlow:
@@ -32,10 +34,13 @@ class PowerFlow:
         sure = np.array([is_number(on) for on in switching.status.nodes], bool)
         self.v = variables(block, "v", node_mask, self.v_min * sure, self.v_max)
         self.p, self.q = (variables(block, name, branch_mask, -self.s_max, self.s_max) for name in "pq")
-        lossy = branch_mask & (branches.z != 0) & devices.problem.options.ac_correction
-        self.loss = variables(block, "loss", lossy)  # in MVA
-        self.loss_direction = ratio(branches.z, np.abs(branches.z))
         self.forward, self.backward = self._largest_flows()
+        felt = _NEGLIGIBLE_DROP / (2 * (np.abs(self.forward) + np.abs(self.backward)).max() + 1e-9)
+        self.z = sum(
+            unit * part * (np.abs(part) > felt) for unit, part in ((1, branches.z.real), (1j, branches.z.imag))
+        )
+        self.loss = variables(block, "loss", branch_mask & (self.z != 0) & devices.problem.options.ac_correction)  # MVA
+        self.loss_direction = ratio(self.z, np.abs(self.z))
         for k in range(count):
             self._add_balances(k)
             self._add_voltage_limits(k)
@@ -138,7 +143,7 @@ class PowerFlow:
         branches, switching = self.grid.branches, self.switching
         weights = [1, -1] / branches.turns**2
         for row in self.sketch.branches.tolist():
-            nodes, z = branches.node[row], branches.z[row]
+            nodes, z = branches.node[row], self.z[row]
             drop = [
                 *zip(weights[row], self.v[k, nodes], strict=True),
                 (-2 * z.real, self.p[k, row]),
@@ -171,7 +176,8 @@ class PowerFlow:
         """The angle terms of eq. 21 to 24, which matter only around a loop that is kept."""
         z, largest = self.grid.branches.z, self.devices.problem.offers.largest
         for loop in self.sketch.loops:
-            kept = self.switching.kept[loop.chord]
+            # Only the ratios of the impedances decide how a flow divides, so scale them clear of the tolerances.
+            kept, scale = self.switching.kept[loop.chord], 1 / (sum(abs(z[row]) for row, _ in loop.branches) or 1)
             angle = total(
                 term
                 for row, sign in loop.branches
@@ -179,9 +185,9 @@ class PowerFlow:
             )
             if self.switching.is_edge[loop.chord]:
                 play = min(np.pi, sum(2 * abs(z[row]) * min(largest, self.s_max[k, row]) for row, _ in loop.branches))
-                rows = [sign * (angle - loop.angle * kept) <= play * (1 - kept) for sign in (1, -1)]
+                rows = [sign * scale * (angle - loop.angle * kept) <= scale * play * (1 - kept) for sign in (1, -1)]
             else:
-                rows = [angle == loop.angle * kept]
+                rows = [scale * (angle - loop.angle * kept) == 0]
             constraints(self.block, "loop_angle", rows)
 
     def add_loss_cut(self, k: int, row: int, point: complex) -> float:

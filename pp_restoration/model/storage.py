@@ -42,8 +42,9 @@ def _add_state_of_charge(devices: Devices, rows: Ints, discharge: Objects, charg
 def _add_energy_budget(devices: Devices, rows: Ints, discharge: Objects, charge: Objects) -> None:
     """What remains true of eq. 61 to 64 on means of snapshots."""
     units, periods, gate = devices.problem.grid.units, devices.periods, devices.status.units[rows]
-    most = np.array([_most_relief(devices, rows, weights) for weights in periods.spans() @ periods.shares])
-    devices.bound_relief("storage_relief", discharge, charge, most, gate)
+    spans = periods.tight_spans()
+    most = np.array([_most_relief(devices, rows, weights) for weights in spans @ periods.shares])
+    devices.bound_relief("storage_relief", spans, discharge, charge, most, gate)
     for i, unit in enumerate(rows):
         efficiency, start = units.efficiency[unit], units.e_start[unit]
         used = [

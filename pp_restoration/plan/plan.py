@@ -14,7 +14,7 @@ from pp_restoration.plan import printing
 from pp_restoration.plan.edits import Edits
 from pp_restoration.plan.replay import run_power_flow
 from pp_restoration.plan.validation import AcReport
-from pp_restoration.plan.writing import commit, working_copy, write
+from pp_restoration.plan.writing import check_same_wiring, commit, working_copy, write
 from pp_restoration.problem.options import Options
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
 
@@ -95,6 +95,7 @@ class Plan:
         ]:
             raise InputError(wrong)
         work = working_copy(net)
+        check_same_wiring(work, self._origin.net)
         write(work, self._origin.edits, int(scenario) * self.steps + int(step))
         if run_pf:
             run_power_flow(work)

@@ -26,8 +26,9 @@ class Choices:
         kind = np.searchsorted(self._starts, self._first, side="right")
         self.is_edge: Flags = kind == 1
         self.is_master: Flags = kind == 5
+        self.row = self._first - np.append(0, self._starts)[kind]  # in the table of its kind
         self.was_closed: Flags = self.is_edge.copy()
-        self.was_closed[self.is_edge] = self.sketch.gates.closed[self._first[self.is_edge] - self._starts[0]].all(1)
+        self.was_closed[self.is_edge] = self.sketch.gates.closed[self.row[self.is_edge]].all(axis=1)
 
     def admits(self, topology: Topology) -> bool:
         """Whether the topology moves only switches that the model decides."""

@@ -5,8 +5,6 @@ import math
 import time
 from numbers import Real
 
-_LARGEST_RESERVE = 0.2
-
 
 class Clock:
     def __init__(self, limit_s: float | None) -> None:
@@ -14,10 +12,9 @@ class Clock:
         self.limit_s = float(limit_s) if isinstance(limit_s, Real) else math.inf
         self.cut_short = False  # whether anyone has asked, and found the time to be up
 
-    def reserving(self, seconds: float) -> "Clock":
-        """A clock that runs out earlier, by `seconds` or a fifth of the limit, whichever is less."""
+    def earlier_by(self, seconds: float) -> "Clock":
         early = copy.copy(self)
-        early.limit_s -= min(seconds, _LARGEST_RESERVE * self.limit_s)
+        early.limit_s -= seconds if math.isfinite(seconds) else 0
         return early
 
     @property

@@ -24,6 +24,8 @@ _ROUNDS = 40
 _KEPT, _PASSES, _MARGIN = 2e-3, 0.1, 0.25
 _NO_SOLUTION = 1e6
 _SPARE_CHANGE = 1e-7
+# For each group of scenarios, the cuts that it is yet to be solved with: their part, and their margins.
+Queue = dict[int, list[tuple[int, Cuts, Floats]]]
 
 
 @dataclass(frozen=True)
@@ -96,10 +98,17 @@ class Dispatcher:
         """Unless `give_up_early`, a topology that fails still gets the dispatch that breaks its limits least."""
         units, offers = self.problem.grid.units, self.problem.offers
         released = units.stores & offers.optional & self.topology.units_on & self.nodes[units.node]
-        unchecked = list(range(len(self.groups)))
-        waiting: dict[int, list[tuple[int, Cuts, Floats]]] = {
-            g: [] for g in unchecked if self.budget is not None or released.any()
-        }
+        must_solve, groups = self.budget is not None or bool(released.any()), list(range(len(self.groups)))
+        for batch in (groups[:1], groups[1:]):
+            if batch:
+                worst = self._converge(batch, {group: [] for group in batch if must_solve}, give_up_early)
+                if give_up_early and (failures := self._failures(worst)):
+                    return self._result(failures)
+        return self._result(self._failures(max(groups, key=self._excess)))
+
+    def _converge(self, groups: list[int], waiting: Queue, give_up_early: bool) -> int:
+        """Check and solve in turns until no cut is `waiting`. Returns the group that fares worst."""
+        unchecked = groups
         for number in range(_ROUNDS):
             redrawn = self._review(unchecked, number, waiting)
             for group in (g for g in unchecked if g in self.cells):
@@ -107,18 +116,18 @@ class Dispatcher:
                 if cell.strained and group not in redrawn and not cell.tangled and self._excess(group) <= _PASSES:
                     waiting.pop(group, None)
                 elif cell.strained and group not in redrawn and give_up_early:
-                    return self._result(group)
+                    return group
                 if cell.tangled or (group not in waiting and self._trim_budget(cell, number)):
                     waiting.setdefault(group, [])
             if not waiting or number == _ROUNDS - 1:
                 break
             unchecked = self._solve(waiting, number, give_up_early)
-        return self._result(max(range(len(self.groups)), key=self._excess))
+        return max(groups, key=self._excess)
 
     def _excess(self, group: int) -> float:
         return float(self.excess[:, self._snapshots(group)].max())
 
-    def _solve(self, waiting: dict[int, list[tuple[int, Cuts, Floats]]], number: int, give_up_early: bool) -> list[int]:
+    def _solve(self, waiting: Queue, number: int, give_up_early: bool) -> list[int]:
         solved = []
         for group in sorted(waiting):
             cell, was_strained = self._cell(group), self._cell(group).strained
@@ -131,7 +140,7 @@ class Dispatcher:
                 break
         return solved
 
-    def _review(self, groups: list[int], number: int, waiting: dict[int, list[tuple[int, Cuts, Floats]]]) -> set[int]:
+    def _review(self, groups: list[int], number: int, waiting: Queue) -> set[int]:
         """Check the snapshots of `groups`, and queue new cuts. Returns the groups that had a cut redrawn."""
         snapshots, redrawn = np.sort(np.concatenate([self._snapshots(group) for group in groups])), set()
         for part in range(len(self.monitors)):
@@ -215,18 +224,19 @@ class Dispatcher:
         cell.set_budget(min(cell.cost.at(cell.x), self.budget) - over * (2 + number))
         return True
 
-    def _result(self, group: int) -> Dispatch:
-        """Judge by the worst `group`."""
-        cell, excess, failures = self.cells.get(group), self._excess(group), []
-        if excess > _PASSES or self._overspent() > 10 * _SPARE_CHANGE or (cell is not None and cell.tangled):
-            blame = np.zeros(self.problem.grid.timeline.size)
-            if cell is not None and cell.strained:
-                blame[cell.snapshots] = cell.blame
-            if not blame.any():
-                blame[self._snapshots(group)[self.excess[:, self._snapshots(group)].max(axis=0).argmax()]] = 1
-            overspent = 0.0 if cell is None else cell.overspent
-            failures.append(Failure(self.nodes, excess, blame, cell is not None and cell.hopeless, overspent))
-        prices = np.zeros((len(self.served), 1))
-        for solved in () if failures else self.cells.values():
-            prices[solved.snapshots, 0] = solved.prices() * np.sqrt(np.abs(self.served).sum(axis=1).mean())
+    def _failures(self, group: int) -> list[Failure]:
+        cell, excess, snapshots = self.cells.get(group), self._excess(group), self._snapshots(group)
+        if excess <= _PASSES and self._overspent() <= 10 * _SPARE_CHANGE and not (cell and cell.tangled):
+            return []
+        blame = np.zeros(self.problem.grid.timeline.size)
+        if cell and cell.strained:
+            blame[snapshots] = cell.blame
+        if not blame.any():
+            blame[snapshots[self.excess[:, snapshots].max(axis=0).argmax()]] = 1
+        return [Failure(self.nodes, excess, blame, bool(cell and cell.hopeless), cell.overspent if cell else 0.0)]
+
+    def _result(self, failures: list[Failure]) -> Dispatch:
+        prices, size = np.zeros((len(self.served), 1)), np.sqrt(np.abs(self.served).sum(axis=1).mean())
+        for cell in () if failures else self.cells.values():
+            prices[cell.snapshots, 0] = cell.prices() * size
         return Dispatch(self._schedule(), failures, self.binding, prices)

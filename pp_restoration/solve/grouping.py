@@ -9,6 +9,8 @@ from pp_restoration.problem.problem import Problem
 
 _PROBE_LEVELS, _BLEND_LEVELS = 8, 20
 _FEW_SNAPSHOTS = 6
+# As shares of the day's range. Contracts and storage can bridge a short peak or a long one, but in different ways.
+_PEAK_WIDTHS = (0.04, 0.15)
 
 
 def strain(problem: Problem, area: Flags) -> Floats:
@@ -31,7 +33,7 @@ def group(problem: Problem, area: Flags, count: int, prices: Floats | None = Non
         return Periods.chronological(time, list(range(time.scenarios)))
     if prices is None or not np.ptp(prices, axis=0).any():
         level = -strain(problem, area)
-        labels = np.digitize(level, np.linspace(level.min(), level.max(), 2 * count)[1:-1][::2])
+        labels = np.digitize(level, level.min() + np.ptp(level) * np.linspace(0, 1, count + 1)[1:-1] ** 1.5)
         return Periods.grouped(time, labels == np.unique(labels)[:, None])
     prices = prices[:, np.ptp(prices, axis=0) > 0] / prices.max()
     levels = _extremes(prices, count)
@@ -77,9 +79,9 @@ def first_probes(problem: Problem, area: Flags) -> list[Periods]:
         return []
     level = strain(problem, area)
     day = time.snapshots(int(level.argmax()) // time.steps)
-    high = np.zeros(time.size)
-    high[day] = level[day] >= level[day].max() - 0.12 * np.ptp(level[day])
-    return [probe(high)]
+    windows = np.zeros((len(_PEAK_WIDTHS), time.size))
+    windows[:, day] = level[day] >= level[day].max() - np.array(_PEAK_WIDTHS)[:, None] * np.ptp(level[day])
+    return [probe(window) for window in np.unique(windows, axis=0)]
 
 
 def alike(first: Periods, second: Periods) -> bool:

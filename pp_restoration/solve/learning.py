@@ -26,11 +26,11 @@ class Learner:
     and it proves no more than `ceiling`, the least that a topology which was passed over might be worth.
     """
 
-    def __init__(self, problem: Problem, area: Flags, scales: Scales) -> None:
+    def __init__(self, problem: Problem, area: Flags, scales: Scales, large: bool) -> None:
         self.problem, self.area, self.scales = problem, area, scales
         direct = problem.options.method == "direct"
         first = problem.grid.timeline.size if direct else 2 if problem.options.shedding == "continuous" else 1
-        self.periods, self.groupings = grouping.group(problem, area, first), list(_GROUPINGS)
+        self.periods, self.groupings = grouping.group(problem, area, first), list(_GROUPINGS[: 1 if large else None])
         self.detailed = area & (direct or area.sum() <= _DETAILED_NODES)
         self.probes = grouping.first_probes(problem, area)
         self.refuted: list[tuple[Topology, Flags]] = []
@@ -107,7 +107,9 @@ class Learner:
             if failure.proven and not failure.overspent:
                 self.refuted.append((topology, failure.nodes))
             else:
-                self.pass_over(topology, self.area if failure.overspent else failure.nodes, np.inf if failure.proven else bound)
+                self.pass_over(
+                    topology, self.area if failure.overspent else failure.nodes, np.inf if failure.proven else bound
+                )
             if failure.overspent:
                 self.squeeze += failure.overspent * (self.failures > 1)
             elif self.failures >= _FAILURES_BEFORE_SAFETY:

@@ -54,7 +54,7 @@ class Optimiser:
     def run(self, budget: float | None, clock: Clock, hints: Sequence[Topology] = ()) -> Optimum:
         searches = self._searches(budget is not None or self.problem.options.method == "direct")
         grid = self.problem.grid
-        clock = clock.reserving(_CHECK_S_PER_VALUE * grid.timeline.size * len(grid.nodes))
+        clock = clock.earlier_by(min(_CHECK_S_PER_VALUE * grid.timeline.size * len(grid.nodes), clock.limit_s / 5))
         for search in searches:
             search.begin(budget, clock, hints)
         running = {search: search.steps() for search in searches}
@@ -69,7 +69,7 @@ class Optimiser:
                         other.satisfied = gap <= self.problem.options.mip_gap
                     bar.set_postfix_str(f"gap {min(gap, 1):.1%}", refresh=False)
                     bar.update(min(clock.elapsed, clock.limit_s) - bar.n)
-        return self._optimum(searches, clock.cut_short)
+        return self._optimum(searches, clock.cut_short or any(search.hurried for search in searches))
 
     def _optimum(self, searches: list[AreaSearch], timed_out: bool) -> Optimum:
         problem, start = self.problem, self.problem.untouched

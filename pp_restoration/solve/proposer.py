@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pp_restoration.arrays import Flags, Floats
+from pp_restoration.solve.clock import Clock
 from pp_restoration.solve.neighbourhoods import Neighbourhoods
 from pp_restoration.solve.program import Linear, combine
 from pp_restoration.solve.switch_model import Proposal, SwitchModel
@@ -12,7 +13,7 @@ from pp_restoration.solve.switch_model import Proposal, SwitchModel
 MANY_SWITCHES = 45
 _ROUNDS, _ROUNDS_NEARBY = 12, 3
 _NODES, _NODES_NEARBY = 5000, 100
-_NEIGHBOURHOOD, _PATIENCE = 24, 12
+_NEIGHBOURHOOD, _PATIENCE = 20, 12
 
 
 class Proposer:
@@ -25,29 +26,58 @@ class Proposer:
         # A small model costs no more to solve exactly.
         self.exact = model.periods.steps > 0 and switches * len(model.periods) <= MANY_SWITCHES
         self.gap = 1e-5 if self.exact else tolerance / 4
-        self.neighbourhoods = Neighbourhoods(model)
+        self.neighbourhoods = Neighbourhoods(model.choices)
 
-    def prove(self, start: Proposal | None, enough: float = np.inf) -> tuple[Proposal | None, float]:
+    def prove(
+        self, start: Proposal | None, enough: float = np.inf, rough: bool = False
+    ) -> tuple[Proposal | None, float]:
         """The best proposal found, which may be `start`, and a lower bound on all. It may stop at `enough`."""
         nodes = None if self.model.direct else _NODES_NEARBY if self.many else _NODES
-        gap = self.gap if start is None or self.exact else max(self.gap, 0.99 * (start.value - enough))
+        gap = self.gap * (4 if rough and not self.model.periods.steps else 1)
+        if start is not None and not self.exact:
+            gap = max(gap, 0.99 * (start.value - enough))
         return self._minimise(None, start, None, nodes, gap, 1 if self.many and start else _ROUNDS)
 
-    def improve(self, start: Proposal | None, around: Floats, floor: float) -> Proposal | None:
-        """Search one neighbourhood after another. Without `start`, first open switches until `around` holds."""
-        choices = self.choices
-        if start is None or start.value > floor + self.gap:
-            around = around if start is None else start.choice
-            tree = ~choices.is_edge | choices.was_closed | (around > 0.5)
-            start = self._minimise(None, start, tree, _NODES_NEARBY, 4 * self.gap, _ROUNDS, around)[0]
-        idle = 0
-        while start is not None and idle < _PATIENCE and start.value > floor + self.gap:
-            if self.model.clock.expired:
-                break
-            free = self.neighbourhoods.draw(start.choice, _NEIGHBOURHOOD)
-            found = self._minimise(None, start, free, _NODES_NEARBY, self.gap / 2, _ROUNDS_NEARBY)[0] or start
-            idle, start = 0 if found.value < start.value - self.gap / 2 else idle + 1, found
-        return start
+    def shrink(self, choice: Floats, nodes: Flags, new_masters: bool = False) -> Proposal | None:
+        """The best that opening switches at `nodes` can make of a choice, which need not be feasible."""
+        choices, made = self.choices, choice > 0.5
+        links = choices.is_edge | (choices.is_master & (not new_masters))
+        free = ~links | ((made | choices.was_closed) & nodes[choices.nodes].any(axis=1))
+        return self._minimise(self._thrifty, None, free, _NODES, 4 * self.gap, _ROUNDS, choice)[0]
+
+    def improve(self, best: Proposal, floor: float, clock: Clock) -> Proposal:
+        """Search one neighbourhood after another, until several in a row bring nothing."""
+        idle, best = 0, self.model.settle(best.choice, self._thrifty) or best
+        partial = self.model.problem.options.shedding == "continuous"
+        best = self._exchange(best, floor, clock) if partial else best
+        while idle < (_PATIENCE // 3 if partial else _PATIENCE) and best.value > floor + self.gap and not clock.expired:
+            free = self.neighbourhoods.draw(best.choice, _NEIGHBOURHOOD)
+            found = self._minimise(self._thrifty, best, free, _NODES_NEARBY, self.gap / 2, _ROUNDS_NEARBY)[0] or best
+            idle = 0 if found.value < best.value - self.gap / 2 else idle + 1
+            best = self._exchange(found, floor, clock) if partial and not idle else found
+        return best
+
+    def _exchange(self, best: Proposal, floor: float, clock: Clock) -> Proposal:
+        """Move one open point at a time, for as long as that helps. Each try is only a warm-started linear program."""
+        model, aim, improved = self.model, self._thrifty, True
+        while improved:
+            improved, waiting = False, self.neighbourhoods.open_links(best.choice)
+            while waiting and best.value > floor + self.gap and not clock.expired:
+                for choice in self.neighbourhoods.exchanges(best.choice, waiting.pop()):
+                    target = aim.at(best.x) - self.gap / 10
+                    found = model.settle(choice, aim) if model.promise(choice, aim) < target else None
+                    if found is not None and aim.at(found.x) < target:
+                        waiting += set(self.neighbourhoods.open_links(choice)) - set(
+                            self.neighbourhoods.open_links(best.choice)
+                        )
+                        best, improved = found, True
+                        break
+        return best
+
+    @property
+    def _thrifty(self) -> Linear:
+        """The objective with a small price on operations, so that a long search does not pile up needless ones."""
+        return combine((1, self.model.objective), (self.model.scales.tie / 2, self.model.operations))
 
     def _minimise(
         self,
@@ -61,10 +91,11 @@ class Proposer:
     ) -> tuple[Proposal | None, float]:
         """Outer approximation: each solution gets the cuts that it lacks, until none promises more than the best."""
         model, bound, aim = self.model, -np.inf, aim or self.model.objective
-        for _ in range(rounds):
+        for number in range(rounds):
             if model.clock.expired:
                 break
-            solution = model.solve(aim, gap, nodes, around if best is None else best.choice, free)
+            start, misled = around if best is None else best.choice, best is None and number > 2
+            solution = model.solve(aim, gap, nodes, start, free, every_cut=misled)
             bound = max(bound, solution.bound)
             if solution.x is None:
                 break
@@ -130,6 +161,8 @@ class Proposer:
         if not self.many:
             yield np.ones(len(choices.columns), bool)
             return
-        for _ in range(_PATIENCE // 2):
+        for _ in range(3 if current().value <= self.gap else 0):
             choice = current().choice
-            yield self.neighbourhoods.draw(choice, _NEIGHBOURHOOD) | (choices.is_edge & ((choice > 0.5) != choices.was_closed))
+            yield self.neighbourhoods.draw(choice, _NEIGHBOURHOOD) | (
+                choices.is_edge & ((choice > 0.5) != choices.was_closed)
+            )

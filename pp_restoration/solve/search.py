@@ -27,7 +27,8 @@ class AreaSearch:
         self.evaluator, self.problem, self.area = evaluator, evaluator.problem, area
         self.scales = Scales.of(self.problem, area)
         self.scopes = scopes(self.problem, area)
-        self.learner = Learner(self.problem, area, self.scales)
+        self.large = self.problem.options.method == "auto" and self.scopes[-1].free.sum() > MANY_SWITCHES
+        self.learner = Learner(self.problem, area, self.scales, self.large)
         self.tolerance = max(100 * self.problem.options.mip_gap, _NOTHING)
 
     def begin(self, budget: float | None, clock: Clock, hints: Sequence[Topology] = ()) -> None:
@@ -36,7 +37,7 @@ class AreaSearch:
         self.learner.begin(budget, clock)
         self.dispatch = self.evaluator.evaluate(self.problem.untouched, self.area, budget, clock, give_up_early=False)
         self.best = Score.of(self.problem, self.area, self.scales, self.dispatch)
-        self.bound, self.satisfied = 0.0, False
+        self.bound, self.satisfied, self.hurried = 0.0, False, False
         self.tried: dict[bytes, Dispatch] = {}
 
     @property
@@ -52,21 +53,27 @@ class AreaSearch:
         """Search, pausing after each dispatch. Ends when the gap is closed, or plan and bound have stalled."""
         *cheap, widest = self.scopes
         for scope in cheap:
-            yield from self._close_ties(scope, needs_start=widest.free.sum() > MANY_SWITCHES)
-        if not self._perfect and not self.clock.expired:
+            yield from self._close_ties(scope)
+        if self._perfect:
+            return
+        if self.large:
+            yield from self._search_locally(widest)
+            yield from self._light_more(widest)
+        if not self.large or self.gap > self.tolerance:
             yield from self._explore(widest)
+        if not self.large:
             yield from self._light_more(widest)
 
-    def _close_ties(self, scope: Scope, needs_start: bool) -> Iterator[None]:
+    def _close_ties(self, scope: Scope) -> Iterator[None]:
         """If closing ties brings everything back for free, no plan can be better or need fewer operations."""
         for _ in range(_TIE_ROUNDS):
             if self._perfect or self.clock.expired:
                 return
             model = self.learner.model(scope)
-            if not needs_start and model.relaxed_bound() > _NOTHING:
+            if not self.large and model.relaxed_bound() > _NOTHING:
                 return
             proposer = Proposer(model, self.tolerance)
-            if (proposal := proposer.prove(None)[0]) is None:
+            if (proposal := proposer.prove(None, rough=True)[0]) is None:
                 return
             if proposal.value > _NOTHING:
                 self.hints.append(model.choices.topology(proposal.choice))
@@ -79,51 +86,84 @@ class AreaSearch:
                 return
 
     def _explore(self, scope: Scope) -> Iterator[None]:
-        idle, fresh, around = 0, True, self.dispatch.schedule.topology
+        """Branch and bound on all switches at once."""
+        idle, fresh = 0, not self.large or not self.tried or self.best.excess > 0
         while idle < _IDLE_ROUNDS and self.learner.failures < _MOST_FAILURES and not self.clock.expired:
             model, gap_before = self.learner.model(scope), self.gap
-            proposer = Proposer(model, self.tolerance)
-            proposal = self._propose(proposer, scope, around, fresh)
+            proposer, proposal = Proposer(model, self.tolerance), self._start(model)
+            if proposal is None or proposal.value > _NOTHING:
+                enough = np.inf if fresh else self.best.value - self.tolerance
+                proposal, bound = proposer.prove(proposal, enough, rough=not self.tried)
+                self._raise_bound(scope, bound)
             # The first proposal is tried even if it serves no more, since it may be cheaper or on the grid.
-            if proposal is None or not (fresh or self.best.value - proposal.value > self.tolerance or self.best.excess):
+            if proposal is None or not (fresh or self.best.value - proposal.value > self.tolerance):
                 return
             if _key(model.choices.topology(proposal.choice)) not in self.tried:
                 proposal = proposer.tidy(proposal)
             dispatch = self._try(model, proposal)
-            around = dispatch.schedule.topology
             if dispatch.failures:
                 dispatch = self._mend(scope, model, dispatch)
             yield
             if dispatch.failures:
                 continue
-            if self.gap <= self.tolerance or (self.satisfied and not fresh):
+            if self.gap <= self.tolerance or (self.satisfied and not fresh) or self.large:
                 return
             error = Score.of(self.problem, self.area, self.scales, dispatch).value - proposal.value
             if error > self.tolerance / 2 and not self.learner.refine(model, dispatch):
-                if proposer.many:
-                    return
                 self.learner.pass_over(dispatch.schedule.topology, self.area, proposal.value)
             idle, fresh = 0 if self.gap < gap_before - self.tolerance / 2 else idle + 1, False
 
-    def _propose(self, proposer: Proposer, scope: Scope, around: Topology, fresh: bool) -> Proposal | None:
-        model, choices = proposer.model, proposer.choices
-        known = [choices.of(t) for t in (self.dispatch.schedule.topology, *self.hints) if choices.admits(t)]
-        settled = [found for found in map(model.settle, known) if found is not None]
-        start = min(settled, key=lambda found: found.value, default=None)
-        if start is not None and start.value <= _NOTHING:
-            return start
-        if proposer.many and fresh:
+    def _search_locally(self, scope: Scope) -> Iterator[None]:
+        """With many switches, branching finds no good plan in time, while re-deciding a few at a time does."""
+        for attempt in range(_IDLE_ROUNDS):
+            if self.clock.expired:
+                return
+            model, before = self.learner.model(scope), self.best
+            proposer, start = Proposer(model, self.tolerance), self._start(model)
             self._raise_bound(scope, model.relaxed_bound())
-            failed = around is not self.dispatch.schedule.topology
-            if (found := proposer.improve(None if failed else start, choices.of(around), self.bound)) is not None:
-                return found
-        proposal, bound = proposer.prove(start, np.inf if fresh else self.best.value - self.tolerance)
-        self._raise_bound(scope, bound)
-        return proposal
+            if not attempt and (start is None or model.dark.at(start.x) > _NOTHING):
+                around = model.choices.of(self.problem.untouched) if start is None else start.choice
+                start = min(
+                    filter(None, [start, proposer.shrink(around, self.area, new_masters=True)]),
+                    key=_value,
+                    default=None,
+                )
+            if start is None:
+                return
+            # Leave time to dispatch what is found, and to mend it.
+            clock = self.clock.earlier_by(self.clock.remaining / 2)
+            proposal = proposer.improve(start, self.bound, clock)
+            self.hurried |= clock.cut_short
+            if attempt and proposal.value > start.value - self.tolerance / 4:
+                return
+            dispatch = self._try(model, proposer.tidy(proposal))
+            while dispatch.failures and self.learner.failures < _MOST_FAILURES and not self.clock.expired:
+                yield
+                self.learner.learn_from_failure(model, dispatch, self.bound)
+                model, failing = self.learner.model(scope), np.logical_or.reduce([f.nodes for f in dispatch.failures])
+                proposer = Proposer(model, self.tolerance)
+                if (smaller := proposer.shrink(model.choices.of(dispatch.schedule.topology), failing)) is None:
+                    break
+                dispatch = self._try(model, proposer.tidy(smaller))
+            yield
+            if dispatch.failures:
+                continue
+            if self.gap <= self.tolerance or self.best is before:
+                return
+            error = self.best.value - proposal.value
+            if error <= self.tolerance / 2 or not (self.learner.refine(model, dispatch) or self.learner.failures):
+                return
+
+    def _start(self, model: SwitchModel) -> Proposal | None:
+        """The best of the topologies that are known already."""
+        known = [model.choices.of(t) for t in (self.dispatch.schedule.topology, *self.hints) if model.choices.admits(t)]
+        return min(filter(None, map(model.settle, known)), key=_value, default=None)
 
     def _raise_bound(self, scope: Scope, bound: float) -> None:
         if scope.complete and self.learner.is_relaxation:
-            self.bound = max(self.bound, min(bound, self.learner.ceiling, np.inf if self.best.excess else self.best.value))
+            self.bound = max(
+                self.bound, min(bound, self.learner.ceiling, np.inf if self.best.excess else self.best.value)
+            )
 
     def _try(self, model: SwitchModel, proposal: Proposal) -> Dispatch:
         topology = model.choices.topology(proposal.choice)
@@ -165,3 +205,7 @@ class AreaSearch:
 
 def _key(topology: Topology) -> bytes:
     return b"".join(flags.tobytes() for flags in vars(topology).values())
+
+
+def _value(proposal: Proposal) -> float:
+    return proposal.value

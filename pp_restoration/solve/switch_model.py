@@ -54,6 +54,7 @@ class SwitchModel:
         self.operations = program.linear(switching.operations)
         self.serves: Flags = np.isin(self.choices.columns, np.flatnonzero(self.dark.coefficients))
         self._passing_rows: list[Ints] = []
+        self._excluded: list[tuple[Floats, Flags]] = []
         self._latest: Floats | None = None
 
     @property
@@ -90,12 +91,13 @@ class SwitchModel:
         """Lift all exclusions, and set the budget."""
         for rows in self._passing_rows:
             self.program.drop_rows(rows)
-        self.clock = clock
+        self.clock, self._excluded = clock, []
         self._passing_rows = [] if budget is None else [self.program.add_limit(self.cost, budget)]
 
     def exclude(self, choice: Floats, nodes: Flags) -> None:
         """Forbid the combination of decisions that `choice` makes at `nodes`."""
         here = nodes[self.choices.nodes].any(axis=1)
+        self._excluded.append((choice, here))
         signs = np.bincount(self.choices.columns[here], 2 * choice[here] - 1, len(self.program.lower))
         self._passing_rows.append(self.program.add_limit(Linear(signs.astype(float)), choice[here].sum() - 1))
 
@@ -106,14 +108,20 @@ class SwitchModel:
         self.program.drop_rows(rows)
 
     def solve(
-        self, objective: Linear, gap: float, nodes: int | None, start: Floats | None, free: Flags | None = None
+        self,
+        objective: Linear,
+        gap: float,
+        nodes: int | None,
+        start: Floats | None,
+        free: Flags | None,
+        every_cut: bool = False,
     ) -> Solution:
         """Branch on the `free` decisions, or on all, with the others as in `start`."""
         columns = self.choices.columns
         effort = Effort(self.clock.remaining, gap, nodes, None if start is None else (columns, start), not self.direct)
         fixed = None if free is None or start is None else (columns[~free], start[~free])
         with ExitStack() as hiding:
-            for part in self.tangents:
+            for part in () if every_cut else self.tangents:
                 hiding.enter_context(part.only_kept())
             solution = self.program.solve(objective, effort, fixed)
         self._latest = solution.x
@@ -121,6 +129,13 @@ class SwitchModel:
 
     def relaxed_bound(self) -> float:
         return self.program.solve(self.objective, seconds=self.clock.remaining).bound
+
+    def promise(self, choice: Floats, aim: Linear) -> float:
+        """The least that `aim` can be under a choice, by the cuts so far."""
+        return self.program.solve(self._with_losses(aim), fixed=(self.choices.columns, choice)).bound
+
+    def _with_losses(self, aim: Linear) -> Linear:
+        return combine((1, aim), (_LOSS_PENALTY, self.losses))
 
     def choice_in(self, x: Floats) -> Floats:
         return np.abs(x[self.choices.columns].round())
@@ -130,7 +145,9 @@ class SwitchModel:
 
         The cuts that made the difference to `aim`, by default the objective, are kept for branching.
         """
-        objective, last = combine((1, aim or self.objective), (_LOSS_PENALTY, self.losses)), None
+        if any(np.array_equal(choice[here], other[here]) for other, here in self._excluded):
+            return None
+        objective, last = self._with_losses(aim or self.objective), None
         for number in range(_SETTLING_ROUNDS):
             seconds = self.clock.remaining if self.direct else np.inf
             solution = self.program.solve(objective, fixed=(self.choices.columns, choice), seconds=seconds)
@@ -156,9 +173,15 @@ class SwitchModel:
         x = self._latest if last is None else last.x
         self.exclude(choice, self.sketch.area)
         if x is not None:
-            for part in self.tangents:
-                weights = part.nearest(x)
-                part.cuts["kept"] |= _largest(weights, 0.05 * weights.sum())
+            weights = [part.nearest(x) for part in self.tangents]
+            main = [_largest(losses, 0.05 * losses.sum()) for losses in weights]
+            # If the main losses were there already, it took more than those.
+            for wanted in (main, [losses > 0 for losses in weights], [np.ones(len(w), bool) for w in weights]):
+                new = [cuts & ~part.cuts["kept"] for part, cuts in zip(self.tangents, wanted, strict=True)]
+                for part, cuts in zip(self.tangents, new, strict=True):
+                    part.cuts["kept"] |= cuts
+                if any(cuts.any() for cuts in new):
+                    break
 
     def _keep(self, weights: list[Floats], negligible: float) -> None:
         chosen = _largest(np.nan_to_num(np.concatenate(weights), posinf=1e9), negligible)

@@ -45,7 +45,12 @@ class Tangents:
         usable = np.isin(branch, self.rows) & (self.loss[period] >= 0).any(axis=1)
         new = np.zeros(usable.sum(), _CUT)
         if len(new):
-            new["period"], new["branch"], new["point"], new["kept"] = period[usable], branch[usable], point[usable], kept
+            new["period"], new["branch"], new["point"], new["kept"] = (
+                period[usable],
+                branch[usable],
+                point[usable],
+                kept,
+            )
             new["upper"] = [self.flow.add_loss_cut(*cut) for cut in new[["period", "branch", "point"]].tolist()]
             new["row"] = self.program.sync()
             self.cuts = np.append(self.cuts, new)
@@ -67,7 +72,9 @@ class Tangents:
     def only_kept(self) -> Iterator[None]:
         """Hide the other cuts, and take the losses out of branches that are left without one."""
         program, hidden, kept = self.program, self.cuts[~self.cuts["kept"]], self.cuts[self.cuts["kept"]]
-        idle = np.setdiff1d(self.loss[self.loss >= 0], self.loss[kept["period"], np.searchsorted(self.rows, kept["branch"])])
+        idle = np.setdiff1d(
+            self.loss[self.loss >= 0], self.loss[kept["period"], np.searchsorted(self.rows, kept["branch"])]
+        )
         program.drop_rows(hidden["row"])
         program.upper[idle] = 0
         yield

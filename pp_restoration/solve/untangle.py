@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from pp_restoration.arrays import Flags, Floats
+from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.model.devices import Devices
 from pp_restoration.model.exclusions import add_exclusion_binaries
 from pp_restoration.solve.backends import Effort, Solution
@@ -12,6 +12,7 @@ from pp_restoration.solve.program import Linear, Program
 
 _USED_MW = 1e-7
 _FEW_MOVES = 40  # up to this many are worth branching on at once
+_MANY_MOVES = 400  # beyond this, branching takes longer than trying another topology
 _SETTLED_PER_DIVE = 0.34
 _NODES = 300
 
@@ -49,7 +50,7 @@ class Untangler:
             return solution
         if not few and (solution := self._dive(solution, objective)).x is not None:
             return solution
-        return self._branch(objective, few)
+        return self._branch(objective, few) if len(self.columns) <= _MANY_MOVES else Solution(None, -np.inf, False)
 
     def _dive(self, solution: Solution, objective: Linear) -> Solution:
         while solution.x is not None and self.clashes(solution.x):
@@ -57,12 +58,18 @@ class Untangler:
             clashing = self.rivals[(used > _USED_MW)[self.rivals].all(axis=1)]
             rank = np.argsort(np.argsort(used / self.program.upper[self.columns], kind="stable"))
             winners = np.setdiff1d(clashing[:, 0], clashing[rank[clashing[:, 0]] < rank[clashing[:, 1]], 0])
-            winners = winners[np.argsort(-used[winners], kind="stable")][
-                : int(np.ceil(len(winners) * _SETTLED_PER_DIVE))
-            ]
-            self.banned[self.rivals[np.isin(self.rivals[:, 0], winners), 1]] = True
-            solution = self.relaxed(objective)
+            winners = winners[np.argsort(-used[winners], kind="stable")]
+            batch, before = winners[: int(np.ceil(len(winners) * _SETTLED_PER_DIVE))], self.banned
+            # If the batch is infeasible, try its first move alone, and then without that move.
+            for bans in (self._rivals_of(batch), self._rivals_of(batch[:1]), batch[:1]):
+                self.banned = before.copy()
+                self.banned[bans] = True
+                if (solution := self.relaxed(objective)).x is not None:
+                    break
         return solution
+
+    def _rivals_of(self, moves: Ints) -> Ints:
+        return np.asarray(self.rivals[np.isin(self.rivals[:, 0], moves), 1])
 
     def _branch(self, objective: Linear, few: bool) -> Solution:
         if not self.has_binaries:

@@ -17,11 +17,11 @@ from pp_restoration.files.text import FilePath
 from pp_restoration.network.outages import Outages
 from pp_restoration.plan.plan import Plan
 from pp_restoration.problem.accounts import expected_cost, weighted_unserved
-from pp_restoration.problem.options import Options
 from pp_restoration.restorer import Restorer
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
 from pp_restoration.solve.clock import Clock
 from pp_restoration.solve.optimise import Optimum
+from pp_restoration.studies.settings import read_options
 
 # Differences below this share of an objective's range are rounding.
 _SAME = 1e-5
@@ -112,15 +112,13 @@ def pareto_front(
     `options` are those of `restore`, except `max_cost`. The time limit applies to each budget.
     """
     _check(points, budgets, options)
-    settings = Options(**options)
+    settings = read_options(options)
     restorer, solved = Restorer(net, outages, profiles, settings), _Solved(settings.time_limit_s)
     solved.add(restorer, None)
     solved.add(restorer, 0.0)
-    if budgets is None:
-        budgets = np.linspace(0, solved.cost[None], points).tolist()
-        budgets[-1] = None  # type: ignore[call-overload]
-    wanted = list(dict.fromkeys(budgets))
-    for budget in sorted(set(wanted) - {None, 0.0}, reverse=True):
+    even = [*np.linspace(0, solved.cost[None], points)[:-1].tolist(), None]
+    wanted = list(dict.fromkeys(even if budgets is None else map(float, budgets)))
+    for budget in sorted(filter(None, wanted), reverse=True):
         solved.add(restorer, budget)
 
     ends = [solved.best_within(budget) for budget in (None, 0.0)]
