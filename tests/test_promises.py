@@ -107,6 +107,21 @@ def test_an_overstressed_grid_is_relieved_by_switching_before_anyone_is_shed(ove
     assert "cannot carry" not in str(plan)
 
 
+@pytest.mark.parametrize("mip_gap", [0.005, 0.1])
+def test_the_gap_is_no_excuse_to_shed_customers_who_have_the_grid(overstressed, mip_gap):
+    overstressed.load.loc[1, "p_mw"] = 0.305  # 5 kW too much
+    add_tie(overstressed, 0, 3, max_mva=1.0, **LOSSLESS)
+    assert checked_restore(overstressed, GRID_LOST, mip_gap=mip_gap).unserved_mwh == 0
+
+
+def test_a_few_kilowatt_hours_are_not_shed_on_the_grid_where_switching_avoids_it():
+    net, outages = random_case(162, units=3, contracts=True)
+    days = ppr.Scenarios([random_day(net, seed, 7) for seed in (1134, 1135)], [0.3, 0.7])
+    best = checked_restore(net, outages, profiles=days, method="direct", mip_gap=0)
+    assert (best.cut_off_mwh, best.unserved_mwh) == close_to((0, 0))
+    assert ppr.restore(net, outages, profiles=days).unserved_mwh == close_to(0)
+
+
 def test_an_overstressed_grid_is_relieved_by_a_unit_before_anyone_is_shed(overstressed):
     add_generator(overstressed, 2, 1.0, grid_forming=False, cost_per_mwh=100.0)
     plan = checked_restore(overstressed, GRID_LOST)
