@@ -105,6 +105,7 @@ class HighsBackend:
             raise SolverError("HiGHS is missing; run `pip install highspy`") from error
         self.statuses, self.highs = highspy.HighsModelStatus, highspy.Highs()
         self.loaded = Columns(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, bool))
+        self.warm = False
         self.stop = stop = threading.Event()
         self._set(output_flag=False, threads=1, mip_rel_gap=0.0, presolve_rule_off=_UNSAFE_RULES)
         self.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
@@ -145,13 +146,25 @@ class HighsBackend:
 
     def solve(self, columns: Columns, effort: Effort) -> Solution:
         self._load(columns)
-        highs, is_mip = self.highs, bool(columns.integer.any())
+        if not columns.integer.any():
+            warm, self.warm = self.warm, True
+            return self._solve(False, effort, ("off", "on") if warm else ("on", "off"))
+        basis = self.highs.getBasis()
+        solution = self._solve(True, effort, ("choose", "off"))
+        # The next linear program is a near twin of the last one, so let it start from there.
+        self.highs.clearSolver()
+        if basis.valid:
+            self.highs.setBasis(basis)
+        return solution
+
+    def _solve(self, is_mip: bool, effort: Effort, presolves: tuple[str, str]) -> Solution:
+        highs = self.highs
         deadline = time.monotonic() + effort.seconds
         self._set(mip_abs_gap=effort.gap, mip_max_nodes=effort.nodes or 2**31 - 1)
         if is_mip:
             self._set(**{name: values[effort.lean] for name, values in _STOCK_AND_LEAN.items()})
         decided = (self.statuses.kOptimal, self.statuses.kTimeLimit, self.statuses.kSolutionLimit)
-        for presolve in ("choose", "off") if is_mip else ("off", "on"):
+        for presolve in presolves:
             # For an LP the limit counts from the first run of this object.
             seconds = max(deadline - time.monotonic(), 0.0) + (0 if is_mip else highs.getRunTime())
             self._set(presolve=presolve, time_limit=seconds)

@@ -19,6 +19,9 @@ from pp_restoration.solve.program import Linear, Program, combine
 from pp_restoration.solve.untangle import Untangler
 from pp_restoration.solve.weights import dispatch_weights
 
+# Overspending is the cheapest strain, so that a dispatch breaks the network only where money cannot help.
+_BUDGET_PER_SLACK = 1.0
+
 
 class Rows(NamedTuple):
     """The cuts in a program. A cut's excess is `offset` plus `slope` times the moves of its period."""
@@ -51,7 +54,7 @@ class Cell:
         self.snapshots: Ints = periods.shares.indices
         # Scenarios meet only in the budget. Without one, an unlikely scenario deserves as good a dispatch as any.
         scale = 1 / periods.hours.mean() if budget is not None else 1.0
-        hours = np.ones(len(periods)) if budget is None else np.maximum(periods.hours * scale, 1e-4)
+        self.hours = hours = np.ones(len(periods)) if budget is None else np.maximum(periods.hours * scale, 1e-4)
         devices = dispatch_model(problem, Periods(periods.shares, hours, time.steps), topology, nodes, sources)
         slack = variables(devices.block, "slack", np.ones(len(periods) + 1, bool), upper=0.0)
         self.program = Program(devices.block, problem.options.solver)
@@ -61,7 +64,7 @@ class Cell:
         self.cost, self.budget_row = Linear(np.zeros(0)), np.zeros(0, int)
         if budget is not None:
             self.cost = combine((1 / scale, self.program.linear(devices.objective(cost=1, shed_cost=1))))
-            self.cost.coefficients[self.slack[-1]] = -1e-3 * max(budget, 1)
+            self.cost.coefficients[self.slack[-1]] = -_BUDGET_PER_SLACK * max(budget, 1)
             self.set_budget(budget)
 
         moves, units = devices.moves, problem.grid.units
@@ -131,11 +134,14 @@ class Cell:
             if solution.x is None:
                 raise SolverError("the solver found no dispatch, even with all limits of the network lifted")
             self._find_blame(solution)
-            self.program.upper[self.slack] = solution.x[self.slack] + 1e-4
+            self.duals = solution.duals
+            self.program.upper[self.slack] = solution.x[self.slack] + np.append(
+                np.full(len(self.snapshots), 1e-4), 1e-9
+            )
             tidier = self.untangler.relaxed(self.objective)
             solution = solution if tidier.x is None or self.untangler.clashes(tidier.x) else tidier
         assert solution.x is not None
-        self.x, self.duals = solution.x, solution.duals
+        self.x, self.duals = solution.x, self.duals if self.strained else solution.duals
 
     def _find_blame(self, solution: Solution) -> None:
         """The duals say which snapshots fail together, as when a battery cannot last through all of them."""
@@ -146,12 +152,15 @@ class Cell:
                 self.rows.period, np.abs(solution.duals[self.rows.row]) * self.rows.scale, len(self.snapshots)
             )
 
-    def prices(self) -> Floats:
-        """Per period, what one more MW of room in the network would be worth. Zero if the solver gives no duals."""
+    def prices(self, parts: int) -> Floats:
+        """Period by part, what one more MW of room in the network is worth. Zero if the solver gives no duals."""
         # Banned moves distort the prices, since a mean of snapshots knows nothing of the bans.
-        duals = self.program.solve(self.objective).duals if self.untangler.banned.any() else self.duals
+        again = self.untangler.banned.any() and not self.strained
+        duals = self.program.solve(self.objective).duals if again else self.duals
         duals = np.zeros(len(self.rows.row)) if duals is None else np.abs(duals[self.rows.row])
-        return np.bincount(self.rows.period, duals, len(self.snapshots))
+        prices = np.zeros((len(self.snapshots), parts))
+        np.add.at(prices, (self.rows.period, self.rows.part), duals / self.hours[self.rows.period])
+        return prices
 
     def powers(self) -> tuple[Complexes, Complexes]:
         """Snapshot by load, and snapshot by unit."""

@@ -30,6 +30,10 @@ class Choices:
         self.was_closed: Flags = self.is_edge.copy()
         self.was_closed[self.is_edge] = self.sketch.gates.closed[self.row[self.is_edge]].all(axis=1)
 
+    def moves(self, choice: Floats) -> Flags:
+        """The branches that a choice does not leave as it found them."""
+        return self.is_edge & ((choice > 0.5) != self.was_closed)
+
     def admits(self, topology: Topology) -> bool:
         """Whether the topology moves only switches that the model decides."""
         gates, in_area = self.sketch.gates, self.sketch.area[self.problem.grid.branches.node]

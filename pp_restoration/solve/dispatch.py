@@ -62,7 +62,7 @@ class Dispatcher:
         self.problem, self.topology, self.budget, self.clock = problem, topology, budget, clock
         self.nodes, self.holding = np.logical_or.reduce(parts), holding
         self.slacks, time = roots(problem.grid) | topology.masters, problem.grid.timeline
-        self.monitors = [self._monitors(part) for part in parts]
+        self.parts, self.monitors = parts, [self._monitors(part) for part in parts]
         self.served, self.output = problem.base_dispatch(topology, self.nodes)
         self.given = np.zeros_like(self.output)
         self.excess = np.zeros((len(parts), time.size))
@@ -236,7 +236,8 @@ class Dispatcher:
         return [Failure(self.nodes, excess, blame, bool(cell and cell.hopeless), cell.overspent if cell else 0.0)]
 
     def _result(self, failures: list[Failure]) -> Dispatch:
-        prices, size = np.zeros((len(self.served), 1)), np.sqrt(np.abs(self.served).sum(axis=1).mean())
-        for cell in () if failures else self.cells.values():
-            prices[cell.snapshots, 0] = cell.prices() * size
+        prices, demand = np.zeros((len(self.served), len(self.parts))), np.abs(self.served).mean(axis=0)
+        sizes = np.sqrt([demand @ part[self.problem.grid.loads.node] for part in self.parts])
+        for cell in self.cells.values():
+            prices[cell.snapshots] = cell.prices(len(self.parts)) * sizes
         return Dispatch(self._schedule(), failures, self.binding, prices)

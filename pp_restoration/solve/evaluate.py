@@ -35,6 +35,7 @@ class Evaluator:
             or expected_cost(self.problem, free.schedule, area) <= budget
         ):
             return free
+        # Parts that cost nothing when money is no object keep their dispatch.
         costly = [
             expected_cost(self.problem, result.schedule, part) > 0 for part, result in zip(parts, results, strict=True)
         ]
@@ -95,5 +96,5 @@ def join(problem: Problem, topology: Topology, results: Sequence[Dispatch]) -> D
         holding |= result.schedule.holding
         binding |= result.binding
     failures = [failure for result in results for failure in result.failures]
-    prices = np.hstack([np.zeros((len(served), 0)), *(result.prices for result in results)])
+    prices = np.hstack([np.zeros((len(served), 0)), *(r.prices for r in results if r.failures or not failures)])
     return Dispatch(Schedule(topology, served, output, holding), failures, binding, prices)

@@ -31,7 +31,7 @@ class Learner:
         direct = problem.options.method == "direct"
         first = problem.grid.timeline.size if direct else 2 if problem.options.shedding == "continuous" else 1
         self.periods, self.groupings = grouping.group(problem, area, first), list(_GROUPINGS[: 1 if large else None])
-        self.detailed = area & (direct or area.sum() <= _DETAILED_NODES)
+        self.detailed = area & direct
         self.probes = grouping.first_probes(problem, area)
         self.refuted: list[tuple[Topology, Flags]] = []
         self._models: dict[bytes, SwitchModel] = {}
@@ -41,6 +41,12 @@ class Learner:
     def begin(self, budget: float | None, clock: Clock) -> None:
         self.budget, self.clock, self.ceiling, self.failures = budget, clock, np.inf, 0
         self.passed_over: list[tuple[Topology, Flags]] = []
+        if budget is not None and not self.periods.steps:
+            # Cost is convex in demand, so one mean would understate it. What is scarce also changes with the budget.
+            self.groupings = list(_GROUPINGS)
+            if len(self.periods) < _GROUPINGS[0]:
+                self.periods = grouping.group(self.problem, self.area, _GROUPINGS[0])
+                self._rebuild()
         self.drop_margins()
 
     def drop_margins(self) -> None:
@@ -53,7 +59,7 @@ class Learner:
         return self.safety is None and not self.squeeze
 
     def model(self, scope: Scope) -> SwitchModel:
-        key = scope.free.tobytes()
+        key = scope.nodes.tobytes() + scope.free.tobytes()
         if key not in self._models or key in self._outdated:
             self._models[key] = self._build(scope, self._models.get(key) or next(iter(self._models.values()), None))
             self._outdated.discard(key)
@@ -62,12 +68,14 @@ class Learner:
             model.add_probe(probe)
         model.begin(self.clock, None if self.budget is None else max(self.budget - self.squeeze, 0))
         for topology, nodes in (*self.refuted, *self.passed_over):
-            if model.choices.admits(topology):
+            if model.choices.admits(topology) and (nodes & scope.nodes).any():
                 model.exclude(model.choices.of(topology), nodes)
         return model
 
     def _build(self, scope: Scope, old: SwitchModel | None) -> SwitchModel:
-        sketch = make_sketch(self.problem, self.area, scope.free, self.detailed)
+        sketch = make_sketch(
+            self.problem, scope.nodes, scope.free, self.detailed | (scope.nodes.sum() <= _DETAILED_NODES)
+        )
         model = SwitchModel(self.problem, sketch, self.periods, self.scales, self.clock)
         for probe in [*([] if self.periods.steps else self.probes), *filter(None, [self.safety])]:
             model.add_probe(probe)
@@ -78,7 +86,7 @@ class Learner:
     def _rebuild(self) -> None:
         self._outdated = set(self._models)
 
-    def _add_detail(self, model: SwitchModel, dispatch: Dispatch) -> bool:
+    def add_detail(self, model: SwitchModel, dispatch: Dispatch) -> bool:
         """Spell out the side arms on which a limit mattered. Returns whether the model lacked any."""
         self.detailed = self.detailed | dispatch.binding
         lacking = bool((model.sketch.host[dispatch.binding] != np.flatnonzero(dispatch.binding)).any())
@@ -90,18 +98,22 @@ class Learner:
         self.passed_over.append((topology, nodes))
         self.ceiling = min(self.ceiling, value)
 
+    def readmit(self, topology: Topology) -> None:
+        self.passed_over = [entry for entry in self.passed_over if entry[0] is not topology]
+
     def refine(self, model: SwitchModel, dispatch: Dispatch) -> bool:
         """Make the model see why a dispatch was worse than it promised. Returns whether there was a way to."""
-        if self._add_detail(model, dispatch):
-            return True
+        return self.add_detail(model, dispatch) or self._regroup(dispatch.prices)
+
+    def _regroup(self, prices: Floats) -> bool:
         if self.periods.steps or not self.groupings:
             return False
-        self.periods = grouping.group(self.problem, self.area, self.groupings.pop(0), dispatch.prices)
+        self.periods = grouping.group(self.problem, self.area, self.groupings.pop(0), prices)
         self._rebuild()
         return True
 
     def learn_from_failure(self, model: SwitchModel, dispatch: Dispatch, bound: float) -> None:
-        topology, lacked_detail = dispatch.schedule.topology, self._add_detail(model, dispatch)
+        topology, lacked_detail = dispatch.schedule.topology, self.add_detail(model, dispatch)
         self.failures += not lacked_detail
         for failure in dispatch.failures:
             if failure.proven and not failure.overspent:
@@ -111,7 +123,8 @@ class Learner:
                     topology, self.area if failure.overspent else failure.nodes, np.inf if failure.proven else bound
                 )
             if failure.overspent:
-                self.squeeze += failure.overspent * (self.failures > 1)
+                if not self._regroup(dispatch.prices):
+                    self.squeeze += failure.overspent
             elif self.failures >= _FAILURES_BEFORE_SAFETY:
                 self._add_safety(failure.blame)
             elif not any(grouping.alike(grouping.probe(failure.blame), other) for other in self.probes):

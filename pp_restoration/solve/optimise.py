@@ -64,7 +64,7 @@ class Optimiser:
                 for search, steps in list(running.items()):
                     if next(steps, True):
                         del running[search]
-                    gap = sum(other.gap * other.scales.energy for other in searches) / at_stake
+                    gap = sum(other.best.gap * other.scales.energy for other in searches) / at_stake
                     for other in searches:
                         other.satisfied = gap <= self.problem.options.mip_gap
                     bar.set_postfix_str(f"gap {min(gap, 1):.1%}", refresh=False)
@@ -76,7 +76,7 @@ class Optimiser:
         grid, topology = problem.grid, problem.untouched
         unreachable, bound = np.ones(len(grid.nodes), bool), 0.0
         for search in searches:
-            found, area = search.dispatch.schedule.topology, search.area
+            found, area = search.best.dispatch.schedule.topology, search.area
             topology = Topology(
                 np.where(found.closed != start.closed, found.closed, topology.closed),
                 topology.masters | found.masters,
@@ -84,16 +84,16 @@ class Optimiser:
                 np.where(area[grid.units.node], found.units_on, topology.units_on),
             )
             unreachable &= ~area
-            dropped = weighted_unserved(problem, search.dispatch.schedule, area & problem.fed)
-            value = weighted_unserved(problem, search.dispatch.schedule, area)
-            bound += float(
-                np.clip(search.bound * search.scales.energy - search.scales.dropped * dropped, 0, max(value, 0))
-            )
-        schedule = join(problem, topology, [search.dispatch for search in searches]).schedule
+            dropped = weighted_unserved(problem, search.best.dispatch.schedule, area & problem.fed)
+            value = weighted_unserved(problem, search.best.dispatch.schedule, area)
+            # The search bounds unserved energy plus a multiple of the part that is dropped, which is at most all of it.
+            both, weight = search.best.bound * search.scales.energy, search.scales.dropped
+            bound += float(np.clip(max(both - weight * dropped, both / (1 + weight)), 0, max(value, 0)))
+        schedule = join(problem, topology, [search.best.dispatch for search in searches]).schedule
         return Optimum(
             schedule,
             bound + float(problem.worth @ unreachable[grid.loads.node]),
-            not any(search.best.excess for search in searches),
+            not any(search.best.score.excess for search in searches),
             timed_out,
         )
 

@@ -1,7 +1,5 @@
 """Finds good topologies in the switch model, and proves how good the best can be."""
 
-from collections.abc import Callable, Iterator
-
 import numpy as np
 
 from pp_restoration.arrays import Flags, Floats
@@ -10,10 +8,12 @@ from pp_restoration.solve.neighbourhoods import Neighbourhoods
 from pp_restoration.solve.program import Linear, combine
 from pp_restoration.solve.switch_model import Proposal, SwitchModel
 
-MANY_SWITCHES = 45
+MANY_SWITCHES, _FEW_SWITCHES = 45, 14
 _ROUNDS, _ROUNDS_NEARBY = 12, 3
-_NODES, _NODES_NEARBY = 5000, 100
+_NODES, _NODES_IF_LIMITED, _NODES_NEARBY = 5000, 500, 100
 _NEIGHBOURHOOD, _PATIENCE = 20, 12
+# Even a plan that the time limit cut short is worth this long to rid of needless operations.
+_GRACE_S = 0.5
 
 
 class Proposer:
@@ -24,7 +24,7 @@ class Proposer:
         switches = int(self.choices.is_edge.sum())
         self.many = not model.direct and switches > MANY_SWITCHES
         # A small model costs no more to solve exactly.
-        self.exact = model.periods.steps > 0 and switches * len(model.periods) <= MANY_SWITCHES
+        self.exact = model.periods.steps > 0 and switches * len(model.periods) <= _FEW_SWITCHES
         self.gap = 1e-5 if self.exact else tolerance / 4
         self.neighbourhoods = Neighbourhoods(model.choices)
 
@@ -38,12 +38,21 @@ class Proposer:
             gap = max(gap, 0.99 * (start.value - enough))
         return self._minimise(None, start, None, nodes, gap, 1 if self.many and start else _ROUNDS)
 
+    def serve_all(self, nothing: float) -> Proposal | None:
+        """A proposal that leaves `nothing` unserved if there is one, and otherwise any fair one."""
+        best = None
+        for _ in range(_ROUNDS):
+            best, bound = self._minimise(None, best, None, _NODES_NEARBY, nothing / 2, 1)
+            if bound == np.inf or (best is not None and (bound > nothing or best.value <= nothing)):
+                break
+        return best
+
     def shrink(self, choice: Floats, nodes: Flags, new_masters: bool = False) -> Proposal | None:
         """The best that opening switches at `nodes` can make of a choice, which need not be feasible."""
         choices, made = self.choices, choice > 0.5
         links = choices.is_edge | (choices.is_master & (not new_masters))
         free = ~links | ((made | choices.was_closed) & nodes[choices.nodes].any(axis=1))
-        return self._minimise(self._thrifty, None, free, _NODES, 4 * self.gap, _ROUNDS, choice)[0]
+        return self._minimise(self._thrifty, None, free, _NODES_IF_LIMITED, 4 * self.gap, _ROUNDS, choice)[0]
 
     def improve(self, best: Proposal, floor: float, clock: Clock) -> Proposal:
         """Search one neighbourhood after another, until several in a row bring nothing."""
@@ -65,11 +74,9 @@ class Proposer:
             while waiting and best.value > floor + self.gap and not clock.expired:
                 for choice in self.neighbourhoods.exchanges(best.choice, waiting.pop()):
                     target = aim.at(best.x) - self.gap / 10
-                    found = model.settle(choice, aim) if model.promise(choice, aim) < target else None
+                    found = model.settle(choice, aim) if -np.inf < model.promise(choice, aim) < target else None
                     if found is not None and aim.at(found.x) < target:
-                        waiting += set(self.neighbourhoods.open_links(choice)) - set(
-                            self.neighbourhoods.open_links(best.choice)
-                        )
+                        waiting += np.flatnonzero((choice < best.choice)[self.neighbourhoods.links]).tolist()
                         best, improved = found, True
                         break
         return best
@@ -107,7 +114,7 @@ class Proposer:
                 found = Proposal(choice, promised, solution.x)
             if found is not None and (best is None or aim.at(found.x) < aim.at(best.x)):
                 best = found
-            if best is not None and aim.at(best.x) <= promised + gap:
+            if best is not None and aim.at(best.x) <= max(promised + gap, bound + 2 * gap):
                 break
         return best, bound
 
@@ -133,36 +140,33 @@ class Proposer:
 
     def tidy(self, proposal: Proposal) -> Proposal:
         """Serve the same load on the grid if possible, at low cost and with few operations."""
-        model, scales = self.model, self.model.scales
-        weights = scales.tidiness(model.cost.at(proposal.x), float(model.periods.hours.sum()))
+        model, choices, best = self.model, self.choices, proposal
+        weights = model.scales.tidiness(model.cost.at(proposal.x))
         terms = (model.objective, model.islanded, model.cost, model.operations, model.redispatch)
-        aim, best = combine(*zip(weights.values(), terms, strict=True)), proposal
-        value, dark = proposal.value + scales.tie, model.dark.at(proposal.x) + 1e-6
-        keeps_loads = ~model.serves | (proposal.choice < 0.5) | self.exact
-        for free in self._tidying_moves(lambda: best):
-            for _ in range(_ROUNDS if self.exact else _ROUNDS_NEARBY):
-                if model.clock.expired:
-                    return best
-                with model.limited(model.objective, value), model.limited(model.dark, dark):
-                    nodes = _NODES if self.exact else _NODES_NEARBY
-                    x = model.solve(aim, 0.02 if self.exact else 0.9, nodes, best.choice, free & keeps_loads).x
-                if x is None or np.array_equal(model.choice_in(x), best.choice):
-                    break
-                found = model.settle(model.choice_in(x))
-                if found is not None and found.value <= value + 1e-6:
-                    best = found
-                    break
+        aim = combine(*zip(weights.values(), terms, strict=True))
+        if not self.exact:
+            best = self._tidy(aim, proposal, best, ~choices.is_edge | choices.moves(best.choice))
+        if not self.many:
+            return best if model.clock.expired and not self.exact else self._tidy(aim, proposal, best, True)
+        for _ in range(_ROUNDS_NEARBY if best.value <= self.gap and not model.clock.expired else 0):
+            nearby = self.neighbourhoods.draw(best.choice, _NEIGHBOURHOOD)
+            best = self._tidy(aim, proposal, best, nearby | choices.moves(best.choice))
         return best
 
-    def _tidying_moves(self, current: Callable[[], Proposal]) -> Iterator[Flags]:
-        choices = self.choices
-        if not self.exact:
-            yield ~choices.is_edge | ((current().choice > 0.5) != choices.was_closed)
-        if not self.many:
-            yield np.ones(len(choices.columns), bool)
-            return
-        for _ in range(3 if current().value <= self.gap else 0):
-            choice = current().choice
-            yield self.neighbourhoods.draw(choice, _NEIGHBOURHOOD) | (
-                choices.is_edge & ((choice > 0.5) != choices.was_closed)
-            )
+    def _tidy(self, aim: Linear, original: Proposal, best: Proposal, free: Flags | bool) -> Proposal:
+        model = self.model
+        value, dark = original.value + model.scales.tie, model.dark.at(original.x) + 1e-6
+        keeps_loads = ~model.serves | (original.choice < 0.5) | self.exact
+        nodes = _NODES_IF_LIMITED if model.periods.steps and not self.many else _NODES_NEARBY
+        for _ in range(_ROUNDS if nodes > _NODES_NEARBY else _ROUNDS_NEARBY):
+            with model.limited(model.objective, value), model.limited(model.dark, dark):
+                gap = 0.02 if self.exact else 0.9
+                x = model.solve(aim, gap, nodes, best.choice, free & keeps_loads, grace_s=_GRACE_S).x
+            if x is None or np.array_equal(model.choice_in(x), best.choice):
+                break
+            found = model.settle(model.choice_in(x))
+            if found is not None and found.value <= value + 1e-6:
+                return found
+            if model.clock.expired:
+                break
+        return best

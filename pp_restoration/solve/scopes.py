@@ -6,15 +6,22 @@ import numpy as np
 
 from pp_restoration.arrays import Flags, Floats
 from pp_restoration.model.sketch import stripped_leaves
-from pp_restoration.network.topology import live_parts, roots
+from pp_restoration.network.topology import components, live_parts, roots
 from pp_restoration.problem.problem import Problem
 
-_MOST_SWITCHES = 700
+_MOST_SWITCHES, _MANY_NODES = 700, 250
 
 
 class Scope(NamedTuple):
+    nodes: Flags
     free: Flags  # branches
     complete: bool  # whether a bound on it is a bound on all plans
+
+
+class Scopes(NamedTuple):
+    ties: Scope | None  # most outages are mended by closing ties alone
+    main: Scope
+    whole: Scope | None  # only for a bound, where `main` leaves distant feeders out
 
 
 def areas(problem: Problem) -> list[Flags]:
@@ -23,23 +30,41 @@ def areas(problem: Problem) -> list[Flags]:
     return live_parts(problem.grid, gates.closed | gates.operable, roots(problem.grid) | problem.candidates)
 
 
-def scopes(problem: Problem, area: Flags) -> list[Scope]:
-    """From the cheapest to the widest. Most outages are mended by closing ties alone."""
+def scopes(problem: Problem, area: Flags) -> Scopes:
     grid, gates = problem.grid, problem.gates
-    operable = gates.operable.any(axis=1) & area[grid.branches.node].any(axis=1)
+    ends, conducting = grid.branches.node, gates.closed.all(axis=1)
+    operable = gates.operable.any(axis=1) & area[ends].any(axis=1)
     if problem.options.method == "direct":
-        return [Scope(operable, True)]
-    ties = operable & ~gates.closed.all(axis=1)
-    gain = _gain_from_opening(problem, area)
-    useful = operable & (ties | (gain > 0))
-    widest = Scope(useful, True)
-    if useful.sum() > _MOST_SWITCHES:
-        threshold = np.sort(gain[useful & ~ties])[::-1][:_MOST_SWITCHES].min(initial=np.inf)
-        widest = Scope(useful & (ties | (gain > threshold) | np.isinf(gain)), False)
-    pick_up = ties & gates.possible & ~problem.fed[grid.branches.node].all(axis=1)
-    if (area & problem.fed).any() and (pick_up != useful).any():
-        return [Scope(pick_up, False), widest]
-    return [widest]
+        return Scopes(None, Scope(area, operable, True), None)
+    gain = np.where(conducting, _gain_from_opening(problem, area), np.inf)
+    whole = _most_useful(area, np.where(operable, gain, 0), True)
+    near = _near(problem, area)
+    if area.sum() > _MANY_NODES and near.sum() < area.sum():
+        inside = np.where(gates.possible, near[ends].all(axis=1), near[ends].any(axis=1))
+        main = _most_useful(near, np.where(operable & inside, gain, 0), False)
+    else:
+        main = whole
+    ties = main.free & ~conducting & gates.possible & ~problem.fed[ends].all(axis=1)
+    worth_trying = (area & problem.fed).any() and (ties != main.free).any()
+    return Scopes(
+        Scope(main.nodes, ties, False) if worth_trying else None,
+        main,
+        whole if whole is not main and whole.complete else None,
+    )
+
+
+def _near(problem: Problem, area: Flags) -> Flags:
+    """The nodes that are in trouble, and every part of the surviving grid that a tie joins to them."""
+    grid, troubled = problem.grid, area & ~problem.protected
+    part, ends = components(grid, problem.gates.closed.all(axis=1)), grid.branches.node[problem.gates.possible]
+    return troubled | np.isin(part, part[ends[troubled[ends].any(axis=1)]])
+
+
+def _most_useful(nodes: Flags, gain: Floats, complete: bool) -> Scope:
+    if (gain > 0).sum() <= _MOST_SWITCHES:
+        return Scope(nodes, gain > 0, complete)
+    free = (gain > np.sort(gain)[-_MOST_SWITCHES]) | np.isinf(gain)
+    return Scope(nodes, free, complete and bool((free == (gain > 0)).all()))
 
 
 def _gain_from_opening(problem: Problem, area: Flags) -> Floats:

@@ -21,27 +21,26 @@ class Scales:
     power: float
     dropped: float
     tie: float  # plans closer than this, with no more load dark, serve the same load
+    hours: float
 
     @classmethod
-    def of(cls, problem: Problem, area: Flags) -> Self:
+    def of(cls, problem: Problem, area: Flags, shed_mwh: float) -> Self:
+        """Where nobody is cut off, the yardstick is `shed_mwh`, what the grid must shed if no switch moves."""
         loads = problem.grid.loads
-        at_stake = problem.worth @ (area & ~problem.fed)[loads.node] or problem.worth @ area[loads.node] or 1.0
+        cut_off, everything = (float(problem.worth @ nodes[loads.node]) for nodes in (area & ~problem.fed, area))
+        at_stake = cut_off or max(shed_mwh, 0.01 * everything) or 1.0
         power = float(np.abs(loads.demand).mean(axis=0) @ area[loads.node]) or 1.0
-        return cls(
-            float(at_stake) / 100,
-            power / 100,
-            dropped_weight(problem, area),
-            float(np.clip(100 * problem.options.mip_gap, 1e-4, 0.02)),
-        )
+        tie = float(np.clip(100 * problem.options.mip_gap, 1e-4, 0.02))
+        return cls(at_stake / 100, power / 100, dropped_weight(problem, area), tie, problem.grid.timeline.hours.sum())
 
-    def tidiness(self, cost: float, hours: float) -> dict[str, float]:
+    def tidiness(self, cost: float) -> dict[str, float]:
         """Among plans that serve the same load: what each blemish is worth in switch operations."""
         return {
             "value": 100.0,
             "islanded": 100 / self.energy,
             "cost": 200 / cost if cost > 1e-6 else 1e3,
             "operations": 1.0,
-            "redispatch": 0.002 / (self.power * hours),
+            "redispatch": 0.002 / (self.power * self.hours),
         }
 
 
@@ -73,11 +72,11 @@ class Score(NamedTuple):
             redispatch=float(grid.timeline.hours @ np.abs((schedule.output - units.set_point).real) @ followers),
         )
 
-    def beats(self, other: Self, scales: Scales, hours: float) -> bool:
+    def beats(self, other: Self, scales: Scales) -> bool:
         if self.excess or other.excess:
             return self.excess < other.excess
         gain = other.value - self.value
         if abs(gain) > scales.tie or gain * (other.dark - self.dark) > 1e-12:
             return gain > 0
-        weights = scales.tidiness(max(self.cost, other.cost), hours)
+        weights = scales.tidiness(max(self.cost, other.cost))
         return sum(weight * (getattr(self, name) - getattr(other, name)) for name, weight in weights.items()) < -1e-6

@@ -1,211 +1,202 @@
 """The search in one area: propose switches on grouped steps, dispatch at full resolution, learn from the difference."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from pp_restoration.arrays import Flags
 from pp_restoration.network.topology import Topology
+from pp_restoration.problem.accounts import weighted_unserved
 from pp_restoration.solve.clock import Clock
 from pp_restoration.solve.dispatch import Dispatch
 from pp_restoration.solve.evaluate import Evaluator
+from pp_restoration.solve.incumbent import Incumbent
 from pp_restoration.solve.learning import Learner
 from pp_restoration.solve.proposer import MANY_SWITCHES, Proposer
 from pp_restoration.solve.scopes import Scope, scopes
-from pp_restoration.solve.score import Scales, Score
-from pp_restoration.solve.switch_model import Proposal, SwitchModel
+from pp_restoration.solve.score import Scales
+from pp_restoration.solve.switch_model import Proposal
 
 _NOTHING = 1e-4  # percent
 _TIE_ROUNDS, _IDLE_ROUNDS, _MOST_FAILURES = 4, 3, 20
 _NARROW_FAILURE = 10  # tolerances
+_QUICK_DISPATCH = 10_000  # buses times snapshots
 
 
 class AreaSearch:
-    """Holds a valid plan from the start. `best.value` and `bound` are in percent of the area's demand cut off."""
+    """Values are in percent of the area's weighted demand cut off."""
 
     def __init__(self, evaluator: Evaluator, area: Flags) -> None:
         self.evaluator, self.problem, self.area = evaluator, evaluator.problem, area
-        self.scales = Scales.of(self.problem, area)
+        idle = evaluator.evaluate(self.problem.untouched, area, None, Clock(None), give_up_early=False)
+        self.scales = Scales.of(self.problem, area, weighted_unserved(self.problem, idle.schedule, area))
         self.scopes = scopes(self.problem, area)
-        self.large = self.problem.options.method == "auto" and self.scopes[-1].free.sum() > MANY_SWITCHES
+        self.large = self.problem.options.method == "auto" and self.scopes.main.free.sum() > MANY_SWITCHES
         self.learner = Learner(self.problem, area, self.scales, self.large)
         self.tolerance = max(100 * self.problem.options.mip_gap, _NOTHING)
 
     def begin(self, budget: float | None, clock: Clock, hints: Sequence[Topology] = ()) -> None:
-        """Start a run from the plan that only isolates the damage."""
-        self.budget, self.clock, self.hints = budget, clock, list(hints)
+        self.clock, self.hints = clock, list(hints)
         self.learner.begin(budget, clock)
-        self.dispatch = self.evaluator.evaluate(self.problem.untouched, self.area, budget, clock, give_up_early=False)
-        self.best = Score.of(self.problem, self.area, self.scales, self.dispatch)
-        self.bound, self.satisfied, self.hurried = 0.0, False, False
-        self.tried: dict[bytes, Dispatch] = {}
-
-    @property
-    def gap(self) -> float:
-        return np.inf if self.best.excess else max(self.best.value - self.bound, 0.0)
-
-    @property
-    def _perfect(self) -> bool:
-        best = self.best
-        return not (best.excess or best.islanded) and best.value <= 1e-6 and best.cost <= 1e-9
+        self.best = Incumbent(self.evaluator, self.area, self.scales, budget, clock)
+        self.satisfied = False  # set from outside, once the gap of the whole grid is closed
+        self.hurried = False
 
     def steps(self) -> Iterator[None]:
         """Search, pausing after each dispatch. Ends when the gap is closed, or plan and bound have stalled."""
-        *cheap, widest = self.scopes
-        for scope in cheap:
-            yield from self._close_ties(scope)
-        if self._perfect:
+        ties, main, whole = self.scopes
+        if ties is not None:
+            yield from self._close_ties(ties)
+        if self.best.is_perfect:
             return
         if self.large:
-            yield from self._search_locally(widest)
-            yield from self._light_more(widest)
-        if not self.large or self.gap > self.tolerance:
-            yield from self._explore(widest)
-        if not self.large:
-            yield from self._light_more(widest)
+            yield from self._search_locally(main)
+        if not self.large or self._open_gap:
+            yield from self._branch(main)
+        yield from self._light_more(main)
+        if whole is not None and self._open_gap and not self.clock.expired:
+            self._raise_bound(whole, self.learner.model(whole).relaxed_bound())
+
+    @property
+    def _open_gap(self) -> bool:
+        return self.best.gap > self.tolerance
+
+    def _proposer(self, scope: Scope) -> Proposer:
+        return Proposer(self.learner.model(scope), self.tolerance)
+
+    def _try(self, proposer: Proposer, proposal: Proposal) -> Dispatch:
+        """Tidy a proposal, dispatch it, and learn from it if it fails."""
+        if not self.best.has_tried(proposer.choices.topology(proposal.choice)):
+            proposal = proposer.tidy(proposal)
+        dispatch = self.best.challenge(proposer.choices.topology(proposal.choice))
+        if dispatch.failures:
+            self.learner.learn_from_failure(proposer.model, dispatch, self.best.bound)
+        return dispatch
+
+    def _start(self, proposer: Proposer) -> Proposal | None:
+        """The best of the topologies that are known already."""
+        known = filter(proposer.choices.admits, (self.best.topology, *self.hints))
+        return _best_of(proposer.model.settle(proposer.choices.of(topology)) for topology in known)
+
+    def _raise_bound(self, scope: Scope, bound: float) -> None:
+        if scope.complete and self.learner.is_relaxation:
+            self.best.bound = max(self.best.bound, min(bound, self.learner.ceiling, self.best.value))
 
     def _close_ties(self, scope: Scope) -> Iterator[None]:
         """If closing ties brings everything back for free, no plan can be better or need fewer operations."""
         for _ in range(_TIE_ROUNDS):
-            if self._perfect or self.clock.expired:
+            if self.best.is_perfect or self.clock.expired:
                 return
-            model = self.learner.model(scope)
-            if not self.large and model.relaxed_bound() > _NOTHING:
+            proposer = self._proposer(scope)
+            if not self.large and proposer.model.relaxed_bound() > _NOTHING:
                 return
-            proposer = Proposer(model, self.tolerance)
-            if (proposal := proposer.prove(None, rough=True)[0]) is None:
+            if (proposal := proposer.serve_all(_NOTHING)) is None:
                 return
             if proposal.value > _NOTHING:
-                self.hints.append(model.choices.topology(proposal.choice))
+                self.hints.append(proposer.choices.topology(proposal.choice))
+                if self.large and self.problem.grid.timeline.size * self.area.sum() <= _QUICK_DISPATCH:
+                    self.learner.add_detail(proposer.model, self._try(proposer, proposal))
                 return
-            dispatch = self._try(model, proposer.tidy(proposal))
+            dispatch = self._try(proposer, proposal)
             yield
-            if dispatch.failures:
-                self.learner.learn_from_failure(model, dispatch, 0.0)
-            elif self.best.value <= _NOTHING or not self.learner.refine(model, dispatch):
+            if not dispatch.failures and (
+                self.best.value <= _NOTHING or not self.learner.refine(proposer.model, dispatch)
+            ):
                 return
 
-    def _explore(self, scope: Scope) -> Iterator[None]:
+    def _branch(self, scope: Scope) -> Iterator[None]:
         """Branch and bound on all switches at once."""
-        idle, fresh = 0, not self.large or not self.tried or self.best.excess > 0
+        best, idle = self.best, 0
+        # The first proposal is tried even if it serves no more, since it may be cheaper or on the grid.
+        first = not self.large or not best.tried or best.value == np.inf
         while idle < _IDLE_ROUNDS and self.learner.failures < _MOST_FAILURES and not self.clock.expired:
-            model, gap_before = self.learner.model(scope), self.gap
-            proposer, proposal = Proposer(model, self.tolerance), self._start(model)
+            proposer, gap_before = self._proposer(scope), best.gap
+            proposal = self._start(proposer)
             if proposal is None or proposal.value > _NOTHING:
-                enough = np.inf if fresh else self.best.value - self.tolerance
-                proposal, bound = proposer.prove(proposal, enough, rough=not self.tried)
+                enough = np.inf if first else best.value - self.tolerance
+                proposal, bound = proposer.prove(proposal, enough, rough=not best.tried)
                 self._raise_bound(scope, bound)
-            # The first proposal is tried even if it serves no more, since it may be cheaper or on the grid.
-            if proposal is None or not (fresh or self.best.value - proposal.value > self.tolerance):
+            if proposal is None or not (first or best.value - proposal.value > self.tolerance):
                 return
-            if _key(model.choices.topology(proposal.choice)) not in self.tried:
-                proposal = proposer.tidy(proposal)
-            dispatch = self._try(model, proposal)
-            if dispatch.failures:
-                dispatch = self._mend(scope, model, dispatch)
+            dispatch = self._try(proposer, proposal)
+            if dispatch.failures and _narrow(dispatch):
+                dispatch = self._retry_with_least_losses(scope, dispatch)
             yield
             if dispatch.failures:
                 continue
-            if self.gap <= self.tolerance or (self.satisfied and not fresh) or self.large:
+            if not self._open_gap or (self.satisfied and not first) or self.large:
                 return
-            error = Score.of(self.problem, self.area, self.scales, dispatch).value - proposal.value
-            if error > self.tolerance / 2 and not self.learner.refine(model, dispatch):
+            error = best.score_of(dispatch).value - proposal.value
+            if error > self.tolerance / 2 and not self.learner.refine(proposer.model, dispatch):
                 self.learner.pass_over(dispatch.schedule.topology, self.area, proposal.value)
-            idle, fresh = 0 if self.gap < gap_before - self.tolerance / 2 else idle + 1, False
+            idle, first = 0 if best.gap < gap_before - self.tolerance / 2 else idle + 1, False
+
+    def _retry_with_least_losses(self, scope: Scope, failed: Dispatch) -> Dispatch:
+        proposer = self._proposer(scope)
+        if (other := proposer.sturdiest(proposer.choices.of(failed.schedule.topology))) is None:
+            return failed
+        dispatch = self.best.challenge(proposer.choices.topology(other.choice))
+        if dispatch.failures:
+            self.learner.learn_from_failure(proposer.model, dispatch, self.best.bound)
+        return dispatch
 
     def _search_locally(self, scope: Scope) -> Iterator[None]:
         """With many switches, branching finds no good plan in time, while re-deciding a few at a time does."""
         for attempt in range(_IDLE_ROUNDS):
             if self.clock.expired:
                 return
-            model, before = self.learner.model(scope), self.best
-            proposer, start = Proposer(model, self.tolerance), self._start(model)
-            self._raise_bound(scope, model.relaxed_bound())
-            if not attempt and (start is None or model.dark.at(start.x) > _NOTHING):
-                around = model.choices.of(self.problem.untouched) if start is None else start.choice
-                start = min(
-                    filter(None, [start, proposer.shrink(around, self.area, new_masters=True)]),
-                    key=_value,
-                    default=None,
-                )
+            proposer, before = self._proposer(scope), self.best.score
+            start = self._start(proposer)
+            if scope.complete:
+                self._raise_bound(scope, proposer.model.relaxed_bound())
+            if start is None or (not attempt and proposer.model.dark.at(start.x) > _NOTHING):
+                around = proposer.choices.of(self.best.topology) if start is None else start.choice
+                start = _best_of([start, proposer.shrink(around, self.area, new_masters=True)])
             if start is None:
                 return
             # Leave time to dispatch what is found, and to mend it.
             clock = self.clock.earlier_by(self.clock.remaining / 2)
-            proposal = proposer.improve(start, self.bound, clock)
+            proposal = proposer.improve(start, self.best.bound, clock)
             self.hurried |= clock.cut_short
-            if attempt and proposal.value > start.value - self.tolerance / 4:
+            if attempt and proposal.value > min(start.value, self.best.value) - self.tolerance / 4:
                 return
-            dispatch = self._try(model, proposer.tidy(proposal))
-            while dispatch.failures and self.learner.failures < _MOST_FAILURES and not self.clock.expired:
-                yield
-                self.learner.learn_from_failure(model, dispatch, self.bound)
-                model, failing = self.learner.model(scope), np.logical_or.reduce([f.nodes for f in dispatch.failures])
-                proposer = Proposer(model, self.tolerance)
-                if (smaller := proposer.shrink(model.choices.of(dispatch.schedule.topology), failing)) is None:
-                    break
-                dispatch = self._try(model, proposer.tidy(smaller))
+            dispatch = self._shrink_until_it_holds(scope, self._try(proposer, proposal))
             yield
-            if dispatch.failures:
+            if dispatch.failures or (self._open_gap and self.learner.add_detail(proposer.model, dispatch)):
                 continue
-            if self.gap <= self.tolerance or self.best is before:
+            misled = self.best.value - proposal.value > self.tolerance / 2
+            if not (self._open_gap and misled) or self.best.score is before:
                 return
-            error = self.best.value - proposal.value
-            if error <= self.tolerance / 2 or not (self.learner.refine(model, dispatch) or self.learner.failures):
+            if not (self.learner.refine(proposer.model, dispatch) or self.learner.failures):
                 return
 
-    def _start(self, model: SwitchModel) -> Proposal | None:
-        """The best of the topologies that are known already."""
-        known = [model.choices.of(t) for t in (self.dispatch.schedule.topology, *self.hints) if model.choices.admits(t)]
-        return min(filter(None, map(model.settle, known)), key=_value, default=None)
-
-    def _raise_bound(self, scope: Scope, bound: float) -> None:
-        if scope.complete and self.learner.is_relaxation:
-            self.bound = max(
-                self.bound, min(bound, self.learner.ceiling, np.inf if self.best.excess else self.best.value)
-            )
-
-    def _try(self, model: SwitchModel, proposal: Proposal) -> Dispatch:
-        topology = model.choices.topology(proposal.choice)
-        key = _key(topology)
-        if key not in self.tried:
-            self.tried[key] = dispatch = self.evaluator.evaluate(topology, self.area, self.budget, self.clock)
-            score = Score.of(self.problem, self.area, self.scales, dispatch)
-            if not dispatch.failures and score.beats(self.best, self.scales, self.problem.grid.timeline.hours.sum()):
-                self.best, self.dispatch = score, dispatch
-        return self.tried[key]
-
-    def _mend(self, scope: Scope, model: SwitchModel, dispatch: Dispatch) -> Dispatch:
-        """Learn from a failure. If it was narrow, try the same loads on the tree with the least losses."""
-        self.learner.learn_from_failure(model, dispatch, self.bound)
-        if all((f.excess < _NARROW_FAILURE or not f.proven) and not f.overspent for f in dispatch.failures):
-            model = self.learner.model(scope)
-            other = Proposer(model, self.tolerance).sturdiest(model.choices.of(dispatch.schedule.topology))
-            if other is not None and (dispatch := self._try(model, other)).failures:
-                self.learner.learn_from_failure(model, dispatch, self.bound)
+    def _shrink_until_it_holds(self, scope: Scope, dispatch: Dispatch) -> Dispatch:
+        while dispatch.failures and self.learner.failures < _MOST_FAILURES and not self.clock.expired:
+            proposer, failing = self._proposer(scope), np.logical_or.reduce([f.nodes for f in dispatch.failures])
+            if (smaller := proposer.shrink(proposer.choices.of(dispatch.schedule.topology), failing)) is None:
+                break
+            dispatch = self._try(proposer, smaller)
         return dispatch
 
     def _light_more(self, scope: Scope) -> Iterator[None]:
         """The gap is no excuse to leave dark what one more switch would restore."""
+        best, failures = self.best, 0
         self.learner.drop_margins()
-        failures = 0
-        while failures < _IDLE_ROUNDS and self.best.dark > 0 and self.gap > _NOTHING and not self.clock.expired:
-            current = self.dispatch.schedule.topology
-            self.learner.passed_over = [entry for entry in self.learner.passed_over if entry[0] is not current]
-            model = self.learner.model(scope)
-            proposer, start = Proposer(model, self.tolerance), model.settle(model.choices.of(current))
+        while failures < _IDLE_ROUNDS and best.score.dark > 0 and best.gap > _NOTHING and not self.clock.expired:
+            self.learner.readmit(best.topology)
+            proposer = self._proposer(scope)
+            start = proposer.model.settle(proposer.choices.of(best.topology))
             if start is None or (proposal := proposer.one_more(start)) is None:
                 return
-            tried = self._try(model, proposer.tidy(proposal))
-            if tried is not self.dispatch:
-                self.learner.pass_over(tried.schedule.topology, self.area, self.bound)
+            if (tried := self._try(proposer, proposal)) is not best.dispatch:
+                self.learner.pass_over(tried.schedule.topology, self.area, proposal.value)
                 failures += 1
             yield
 
 
-def _key(topology: Topology) -> bytes:
-    return b"".join(flags.tobytes() for flags in vars(topology).values())
+def _narrow(dispatch: Dispatch) -> bool:
+    return all((f.excess < _NARROW_FAILURE or not f.proven) and not f.overspent for f in dispatch.failures)
 
 
-def _value(proposal: Proposal) -> float:
-    return proposal.value
+def _best_of(proposals: Iterable[Proposal | None]) -> Proposal | None:
+    return min(filter(None, proposals), key=lambda proposal: proposal.value, default=None)

@@ -25,6 +25,8 @@ from pp_restoration.solve.tangents import Tangents
 _SETTLING_ROUNDS = 12
 # Keeps the losses of a linear program at their true size where nothing else does.
 _LOSS_PENALTY = 1e-5
+# A solution found at the time limit still needs its losses counted.
+_LINEAR_GRACE_S = 1.0
 
 
 class Proposal(NamedTuple):
@@ -115,10 +117,13 @@ class SwitchModel:
         start: Floats | None,
         free: Flags | None,
         every_cut: bool = False,
+        grace_s: float = 0.0,
     ) -> Solution:
         """Branch on the `free` decisions, or on all, with the others as in `start`."""
         columns = self.choices.columns
-        effort = Effort(self.clock.remaining, gap, nodes, None if start is None else (columns, start), not self.direct)
+        effort = Effort(
+            max(self.clock.remaining, grace_s), gap, nodes, None if start is None else (columns, start), not self.direct
+        )
         fixed = None if free is None or start is None else (columns[~free], start[~free])
         with ExitStack() as hiding:
             for part in () if every_cut else self.tangents:
@@ -132,7 +137,13 @@ class SwitchModel:
 
     def promise(self, choice: Floats, aim: Linear) -> float:
         """The least that `aim` can be under a choice, by the cuts so far."""
-        return self.program.solve(self._with_losses(aim), fixed=(self.choices.columns, choice)).bound
+        return self.program.solve(
+            self._with_losses(aim), fixed=(self.choices.columns, choice), seconds=self._seconds
+        ).bound
+
+    @property
+    def _seconds(self) -> float:
+        return max(self.clock.remaining, _LINEAR_GRACE_S)
 
     def _with_losses(self, aim: Linear) -> Linear:
         return combine((1, aim), (_LOSS_PENALTY, self.losses))
@@ -149,8 +160,7 @@ class SwitchModel:
             return None
         objective, last = self._with_losses(aim or self.objective), None
         for number in range(_SETTLING_ROUNDS):
-            seconds = self.clock.remaining if self.direct else np.inf
-            solution = self.program.solve(objective, fixed=(self.choices.columns, choice), seconds=seconds)
+            solution = self.program.solve(objective, fixed=(self.choices.columns, choice), seconds=self._seconds)
             if solution.x is None:
                 if solution.bound == np.inf:
                     self._learn_infeasible(choice, last)
