@@ -51,7 +51,7 @@ def add_master_ratings(devices: Devices) -> None:
     devices.move("master_q_less", units, rows, base - low, -1j, masters[rows])
     p_size = np.maximum(offers.base.real + offers.p_more, offers.p_less - offers.base.real)[:, rows]
     q_size = np.maximum(np.maximum(high, -low), (np.abs(offers.base.imag) + offers.q_more + offers.q_less)[:, rows])
-    for unit, reach in zip(rows, np.hypot(p_size, q_size).max(axis=0).tolist(), strict=True):
+    for unit, reach in zip(rows.tolist(), np.hypot(p_size, q_size).max(axis=0).tolist(), strict=True):
         if reach > units.s_max[unit]:
             for k in range(len(devices.periods)):
                 constraints(devices.block, "master_rating", _rating_sides(devices, unit, k, reach, masters))

@@ -36,9 +36,8 @@ class PowerFlow:
         self.p, self.q = (variables(block, name, branch_mask, -self.s_max, self.s_max) for name in "pq")
         self.forward, self.backward = self._largest_flows()
         felt = _NEGLIGIBLE_DROP / (2 * (np.abs(self.forward) + np.abs(self.backward)).max() + 1e-9)
-        self.z = sum(
-            unit * part * (np.abs(part) > felt) for unit, part in ((1, branches.z.real), (1j, branches.z.imag))
-        )
+        r, x = (part * (np.abs(part) > felt) for part in (branches.z.real, branches.z.imag))
+        self.z: Complexes = r + 1j * x
         self.loss = variables(block, "loss", branch_mask & (self.z != 0) & devices.problem.options.ac_correction)  # MVA
         self.loss_direction = ratio(self.z, np.abs(self.z))
         for k in range(count):

@@ -48,7 +48,7 @@ def make_sketch(problem: Problem, area: Flags, free: Flags, detailed: Flags) -> 
     """Only `free` branches may be switched. A fixed side arm without `detailed` nodes is lumped into its host."""
     grid, gates = problem.grid, problem.gates.only(free)
     branches = grid.branches
-    in_area, switchable = area[branches.node], gates.operable.any(axis=1)
+    in_area, switchable = area[branches.node], np.any(gates.operable, axis=1)
     possible = gates.possible & in_area.all(axis=1)
     keep = detailed.copy()
     keep[grid.units.node[roots(grid) | problem.candidates]] = True

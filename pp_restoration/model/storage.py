@@ -1,5 +1,7 @@
 """Storage (eq. 57 to 64 and 81)."""
 
+from itertools import product
+
 import numpy as np
 
 from pp_restoration.arrays import Flags, Floats, Ints, Objects
@@ -30,7 +32,7 @@ def _add_state_of_charge(devices: Devices, rows: Ints, discharge: Objects, charg
     """Eq. 61 to 64, and no charging while discharging."""
     units, periods, step_h = devices.problem.grid.units, devices.periods, devices.problem.grid.timeline.step_h
     energy = variables(devices.block, "energy", np.ones(charge.shape, bool), units.e_min[rows], units.e_max[rows])
-    for k, i in np.ndindex(charge.shape):
+    for k, i in product(*map(range, charge.shape)):
         before = energy[k - 1, i] if k % periods.steps else float(units.e_start[rows[i]])
         efficiency = units.efficiency[rows[i]]
         flows = [(step_h * efficiency, charge[k, i]), (-step_h / efficiency, discharge[k, i])]

@@ -17,7 +17,7 @@ def is_number(item: Item) -> bool:
     return isinstance(item, float | int)
 
 
-def total(terms: Iterable[tuple[float, Item]]) -> Any:
+def total(terms: Iterable[tuple[Any, Item]]) -> Any:
     """The sum of coefficient times item, built flat: Pyomo's operators are several times slower."""
     constant, parts = 0.0, []
     for coefficient, item in terms:

@@ -118,7 +118,7 @@ def _at_set_points(grid: Grid, closed: Flags) -> tuple[Readings, Readings]:
 
 def _sound_parts(grid: Grid, gates: Gates, limits: Limits, readings: Readings) -> Flags:
     """The nodes of those connected parts that keep their limits, within tolerance, in every snapshot."""
-    label, broken = components(grid, np.asarray(gates.closed.all(axis=1))), np.isnan(readings.vm).any(axis=0)
+    label, broken = components(grid, np.asarray(gates.closed.all(axis=1))), np.any(np.isnan(readings.vm), axis=0)
     attached = np.where(gates.closed[:, 0], grid.branches.node[:, 0], grid.branches.node[:, 1])
     places = (np.arange(len(grid.nodes)), attached, *[grid.units.node] * 3)
     breaches = limits.breaches(grid, np.zeros(len(grid.units), bool), readings)

@@ -47,6 +47,7 @@ _STOCK_AND_LEAN: dict[str, tuple[Any, Any]] = {
         f"mip_heuristic_run_{name}": (True, False) for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
     },
 }
+_STALL_S = 2.0
 _FEASIBLE_POINT = 2  # HiGHS's kSolutionStatusFeasible
 # Pyomo's solver interfaces share temporary files and capture the process's output.
 _PYOMO_LOCK = threading.Lock()
@@ -67,6 +68,7 @@ class Effort:
     gap: float = 0.0  # absolute
     nodes: int | None = None
     start: tuple[Ints, Floats] | None = None
+    cutoff: float = np.inf  # a linear program may stop once its value is known to be above this
     lean: bool = True  # for models that a few hundred nodes decide
 
 
@@ -105,7 +107,7 @@ class HighsBackend:
             raise SolverError("HiGHS is missing; run `pip install highspy`") from error
         self.statuses, self.highs = highspy.HighsModelStatus, highspy.Highs()
         self.loaded = Columns(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, bool))
-        self.warm = False
+        self.warm, self.cold_s = False, 0.0
         self.stop = stop = threading.Event()
         self._set(output_flag=False, threads=1, mip_rel_gap=0.0, presolve_rule_off=_UNSAFE_RULES)
         self.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
@@ -148,7 +150,7 @@ class HighsBackend:
         self._load(columns)
         if not columns.integer.any():
             warm, self.warm = self.warm, True
-            return self._solve(False, effort, ("off", "on") if warm else ("on", "off"))
+            return self._solve(False, effort, ("off", "on", "off") if warm else ("on", "off"))
         basis = self.highs.getBasis()
         solution = self._solve(True, effort, ("choose", "off"))
         # The next linear program is a near twin of the last one, so let it start from there.
@@ -157,23 +159,30 @@ class HighsBackend:
             self.highs.setBasis(basis)
         return solution
 
-    def _solve(self, is_mip: bool, effort: Effort, presolves: tuple[str, str]) -> Solution:
+    def _solve(self, is_mip: bool, effort: Effort, presolves: tuple[str, ...]) -> Solution:
         highs = self.highs
         deadline = time.monotonic() + effort.seconds
-        self._set(mip_abs_gap=effort.gap, mip_max_nodes=effort.nodes or 2**31 - 1)
+        self._set(objective_bound=effort.cutoff, mip_abs_gap=effort.gap, mip_max_nodes=effort.nodes or 2**31 - 1)
         if is_mip:
             self._set(**{name: values[effort.lean] for name, values in _STOCK_AND_LEAN.items()})
         decided = (self.statuses.kOptimal, self.statuses.kTimeLimit, self.statuses.kSolutionLimit)
-        for presolve in presolves:
+        for attempt, presolve in enumerate(presolves):
+            started = time.monotonic()
+            # A warm start can leave the simplex going round in circles, where a cold one gets through.
+            patience = _STALL_S + 3 * self.cold_s if not attempt and presolve == "off" else np.inf
             # For an LP the limit counts from the first run of this object.
-            seconds = max(deadline - time.monotonic(), 0.0) + (0 if is_mip else highs.getRunTime())
-            self._set(presolve=presolve, time_limit=seconds)
+            seconds = np.clip(deadline - started, 0, patience) + (0 if is_mip else highs.getRunTime())
+            self._set(presolve=presolve, time_limit=float(seconds))
             if is_mip:
                 highs.clearSolver()
                 if effort.start is not None:
                     highs.setSolution(len(effort.start[0]), effort.start[0].astype(np.int32), effort.start[1])
             status = self._run()
-            if status in decided:
+            if status == self.statuses.kObjectiveBound:
+                return Solution(None, effort.cutoff, True)
+            if presolve == "on":
+                self.cold_s = max(self.cold_s, time.monotonic() - started)
+            if status in decided and not (status == self.statuses.kTimeLimit and patience < deadline - started):
                 return self._solution(status == self.statuses.kOptimal, is_mip)
             # Presolve can call a feasible model infeasible, so only a run without it is proof.
             if status == self.statuses.kInfeasible and presolve == "off":

@@ -70,7 +70,7 @@ class Monitor:
         if self.stores:
             band = _ENERGY_BAND * units.e_max[self.master] / (self.grid.timeline.steps * self.grid.timeline.step_h)
             self.low[:, self.surplus] = -band
-            self.tolerance[:, self.surplus] = np.clip(self.tolerance[:, self.surplus], 1e-7, max(band, 1e-7))
+            self.tolerance[:, self.surplus] = np.clip(self.tolerance[:, self.surplus], 1e-7, np.maximum(band, 1e-7))
         served, output = problem.base_dispatch(topology, np.isin(np.arange(len(self.grid.nodes)), circuit.nodes))
         self.base_injection, self.base_planned = circuit.injection(served, output), self._planned(output)
 

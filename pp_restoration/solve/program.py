@@ -127,6 +127,7 @@ class Program:
         effort: Effort | None = None,
         fixed: tuple[Ints, Floats] | None = None,
         seconds: float = np.inf,
+        cutoff: float = np.inf,
     ) -> Solution:
         """Minimise, with some columns `fixed`. Without `effort`, integers are relaxed."""
         cost = np.pad(objective.coefficients, (0, len(self.lower) - len(objective.coefficients)))
@@ -135,7 +136,9 @@ class Program:
             lower[fixed[0]] = upper[fixed[0]] = fixed[1]
         _check(np.append(cost, objective.constant), lower, upper)
         integer = self.integer & (lower < upper) & (effort is not None)
-        solution = self.backend.solve(Columns(cost, lower, upper, integer), effort or Effort(seconds))
+        solution = self.backend.solve(
+            Columns(cost, lower, upper, integer), effort or Effort(seconds, cutoff=cutoff - objective.constant)
+        )
         return replace(solution, bound=solution.bound + objective.constant)
 
 

@@ -56,25 +56,26 @@ class Proposer:
 
     def improve(self, best: Proposal, floor: float, clock: Clock) -> Proposal:
         """Search one neighbourhood after another, until several in a row bring nothing."""
-        idle, best = 0, self.model.settle(best.choice, self._thrifty) or best
-        partial = self.model.problem.options.shedding == "continuous"
-        best = self._exchange(best, floor, clock) if partial else best
-        while idle < (_PATIENCE // 3 if partial else _PATIENCE) and best.value > floor + self.gap and not clock.expired:
+        idle, partial = 0, self.model.problem.options.shedding == "continuous"
+        # Exchanges have done most of the work where load can be shed in part, and means make each try slow.
+        patience = _PATIENCE if not partial else _PATIENCE * 2 // 3 if self.model.periods.steps else _PATIENCE // 3
+        while idle < patience and best.value > floor + self.gap and not clock.expired:
             free = self.neighbourhoods.draw(best.choice, _NEIGHBOURHOOD)
             found = self._minimise(self._thrifty, best, free, _NODES_NEARBY, self.gap / 2, _ROUNDS_NEARBY)[0] or best
             idle = 0 if found.value < best.value - self.gap / 2 else idle + 1
-            best = self._exchange(found, floor, clock) if partial and not idle else found
+            best = self.exchange(found, floor, clock) if not idle else found
         return best
 
-    def _exchange(self, best: Proposal, floor: float, clock: Clock) -> Proposal:
+    def exchange(self, best: Proposal, floor: float, clock: Clock) -> Proposal:
         """Move one open point at a time, for as long as that helps. Each try is only a warm-started linear program."""
-        model, aim, improved = self.model, self._thrifty, True
+        model, aim, improved = self.model, self._thrifty, self.model.problem.options.shedding == "continuous"
+        best = model.settle(best.choice, aim) or best
         while improved:
             improved, waiting = False, self.neighbourhoods.open_links(best.choice)
             while waiting and best.value > floor + self.gap and not clock.expired:
                 for choice in self.neighbourhoods.exchanges(best.choice, waiting.pop()):
                     target = aim.at(best.x) - self.gap / 10
-                    found = model.settle(choice, aim) if -np.inf < model.promise(choice, aim) < target else None
+                    found = model.settle(choice, aim) if model.may_reach(choice, aim, target) else None
                     if found is not None and aim.at(found.x) < target:
                         waiting += np.flatnonzero((choice < best.choice)[self.neighbourhoods.links]).tolist()
                         best, improved = found, True
@@ -148,10 +149,17 @@ class Proposer:
             best = self._tidy(aim, proposal, best, ~choices.is_edge | choices.moves(best.choice))
         if not self.many:
             return best if model.clock.expired and not self.exact else self._tidy(aim, proposal, best, True)
-        for _ in range(_ROUNDS_NEARBY if best.value <= self.gap and not model.clock.expired else 0):
+        for _ in range(_ROUNDS_NEARBY):
+            # Ties alone were not enough, so a plan on the grid that opens just one switch cannot be bettered.
+            frugal = self._openings(best.choice) <= 1 and not best.choice[choices.is_master].any()
+            if frugal or best.value > self.gap or model.clock.expired:
+                break
             nearby = self.neighbourhoods.draw(best.choice, _NEIGHBOURHOOD)
             best = self._tidy(aim, proposal, best, nearby | choices.moves(best.choice))
         return best
+
+    def _openings(self, choice: Floats) -> int:
+        return int((self.choices.moves(choice) & self.choices.was_closed).sum())
 
     def _tidy(self, aim: Linear, original: Proposal, best: Proposal, free: Flags | bool) -> Proposal:
         model = self.model

@@ -33,7 +33,7 @@ def areas(problem: Problem) -> list[Flags]:
 def scopes(problem: Problem, area: Flags) -> Scopes:
     grid, gates = problem.grid, problem.gates
     ends, conducting = grid.branches.node, gates.closed.all(axis=1)
-    operable = gates.operable.any(axis=1) & area[ends].any(axis=1)
+    operable = np.any(gates.operable, axis=1) & area[ends].any(axis=1)
     if problem.options.method == "direct":
         return Scopes(None, Scope(area, operable, True), None)
     gain = np.where(conducting, _gain_from_opening(problem, area), np.inf)
@@ -56,7 +56,7 @@ def scopes(problem: Problem, area: Flags) -> Scopes:
 def _near(problem: Problem, area: Flags) -> Flags:
     """The nodes that are in trouble, and every part of the surviving grid that a tie joins to them."""
     grid, troubled = problem.grid, area & ~problem.protected
-    part, ends = components(grid, problem.gates.closed.all(axis=1)), grid.branches.node[problem.gates.possible]
+    part, ends = components(grid, np.all(problem.gates.closed, axis=1)), grid.branches.node[problem.gates.possible]
     return troubled | np.isin(part, part[ends[troubled[ends].any(axis=1)]])
 
 

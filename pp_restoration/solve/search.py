@@ -147,8 +147,6 @@ class AreaSearch:
                 return
             proposer, before = self._proposer(scope), self.best.score
             start = self._start(proposer)
-            if scope.complete:
-                self._raise_bound(scope, proposer.model.relaxed_bound())
             if start is None or (not attempt and proposer.model.dark.at(start.x) > _NOTHING):
                 around = proposer.choices.of(self.best.topology) if start is None else start.choice
                 start = _best_of([start, proposer.shrink(around, self.area, new_masters=True)])
@@ -156,7 +154,10 @@ class AreaSearch:
                 return
             # Leave time to dispatch what is found, and to mend it.
             clock = self.clock.earlier_by(self.clock.remaining / 2)
-            proposal = proposer.improve(start, self.best.bound, clock)
+            proposal = proposer.exchange(start, self.best.bound, clock)
+            if scope.complete and proposal.value > self.best.bound + proposer.gap:
+                self._raise_bound(scope, proposer.model.relaxed_bound())
+            proposal = proposer.improve(proposal, self.best.bound, clock)
             self.hurried |= clock.cut_short
             if attempt and proposal.value > min(start.value, self.best.value) - self.tolerance / 4:
                 return

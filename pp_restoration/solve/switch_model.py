@@ -98,7 +98,7 @@ class SwitchModel:
 
     def exclude(self, choice: Floats, nodes: Flags) -> None:
         """Forbid the combination of decisions that `choice` makes at `nodes`."""
-        here = nodes[self.choices.nodes].any(axis=1)
+        here = np.any(nodes[self.choices.nodes], axis=1)
         self._excluded.append((choice, here))
         signs = np.bincount(self.choices.columns[here], 2 * choice[here] - 1, len(self.program.lower))
         self._passing_rows.append(self.program.add_limit(Linear(signs.astype(float)), choice[here].sum() - 1))
@@ -135,11 +135,11 @@ class SwitchModel:
     def relaxed_bound(self) -> float:
         return self.program.solve(self.objective, seconds=self.clock.remaining).bound
 
-    def promise(self, choice: Floats, aim: Linear) -> float:
-        """The least that `aim` can be under a choice, by the cuts so far."""
-        return self.program.solve(
-            self._with_losses(aim), fixed=(self.choices.columns, choice), seconds=self._seconds
-        ).bound
+    def may_reach(self, choice: Floats, aim: Linear, target: float) -> bool:
+        """Whether the cuts so far allow `aim` to get below `target` under a choice."""
+        fixed = (self.choices.columns, choice)
+        x = self.program.solve(self._with_losses(aim), fixed=fixed, seconds=self._seconds, cutoff=target + 1e-3).x
+        return x is not None and aim.at(x) < target
 
     @property
     def _seconds(self) -> float:
