@@ -70,6 +70,7 @@ class Effort:
     start: tuple[Ints, Floats] | None = None
     cutoff: float = np.inf  # a linear program may stop once its value is known to be above this
     lean: bool = True  # for models that a few hundred nodes decide
+    interior: bool = False  # for a large linear program that is unlike the last one
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,7 @@ class HighsBackend:
         self._load(columns)
         if not columns.integer.any():
             warm, self.warm = self.warm, True
-            return self._solve(False, effort, ("off", "on", "off") if warm else ("on", "off"))
+            return self._solve(False, effort, ("off", "on", "off") if warm and not effort.interior else ("on", "off"))
         basis = self.highs.getBasis()
         solution = self._solve(True, effort, ("choose", "off"))
         # The next linear program is a near twin of the last one, so let it start from there.
@@ -172,7 +173,8 @@ class HighsBackend:
             patience = _STALL_S + 3 * self.cold_s if not attempt and presolve == "off" else np.inf
             # For an LP the limit counts from the first run of this object.
             seconds = np.clip(deadline - started, 0, patience) + (0 if is_mip else highs.getRunTime())
-            self._set(presolve=presolve, time_limit=float(seconds))
+            method = "ipm" if effort.interior and not attempt else "choose"
+            self._set(presolve=presolve, time_limit=float(seconds), solver=method)
             if is_mip:
                 highs.clearSolver()
                 if effort.start is not None:

@@ -6,9 +6,10 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 
-from pp_restoration.arrays import Flags, Floats
+from pp_restoration.arrays import Flags, Floats, ratio
 from pp_restoration.network.topology import Topology
 from pp_restoration.solve.choices import Choices
+from pp_restoration.solve.relief import Relief
 
 _SOURCE = -1
 
@@ -20,6 +21,7 @@ class Neighbourhoods:
         self.choices, self.random = choices, np.random.default_rng(0)
         self.links = np.flatnonzero(choices.is_edge | choices.is_master)
         self.ends = choices.sketch.block[choices.nodes[self.links]]
+        self._branch = (choices.row * choices.is_edge)[self.links]
         self.ends[choices.is_master[self.links], 0] = _SOURCE
 
     def _forest(self, live: Flags) -> nx.Graph:
@@ -50,6 +52,70 @@ class Neighbourhoods:
             for other in dict.fromkeys([loop[-1], loop[0], loop[self.random.integers(len(loop))]]):
                 yield choices.of(self._set(closed, other, False))
 
+    def spanning(self, choice: Floats, weight: Floats) -> Floats:
+        """Light every block that links of positive `weight` reach, heaviest first, and keep the live links of `choice`."""
+        live = choice[self.links] > 0.5
+        joined = nx.utils.UnionFind()
+        joined.union(_SOURCE, *self.choices.switching.root_blocks)
+        weight = np.where(live, np.inf, weight[self.links])
+        for link in np.argsort(-weight, kind="stable")[: (weight > 0).sum()].tolist():
+            first, second = self.ends[link].tolist()
+            live[link] |= joined[first] != joined[second]
+            joined.union(first, second)
+        return self.with_links(choice, live)
+
+    def with_links(self, choice: Floats, live: Flags) -> Floats:
+        """The choice in which just these links are live, as far as a source reaches them."""
+        topology = self.choices.topology(choice)
+        closed = np.where(
+            self.choices.is_edge[self.links], topology.closed.all(axis=1)[self._branch], choice[self.links] > 0.5
+        )
+        for link in np.flatnonzero(live != closed).tolist():
+            topology = self._set(topology, link, bool(live[link]))
+        return self.choices.of(replace(topology, loads_on=np.ones_like(topology.loads_on)))
+
+    def relieved(self, choice: Floats) -> Floats:
+        """All that the grid reaches is lit, with the open points moved to where it is likeliest to carry that."""
+        choices, is_edge = self.choices, self.choices.is_edge[self.links]
+        on_grid = self.spanning(
+            self.with_links(choice, (choice[self.links] > 0.5) & is_edge), choices.is_edge * (1.0 + choices.was_closed)
+        )
+        live = np.zeros(len(choices.problem.grid.branches), bool)
+        live[self._branch[is_edge]] = on_grid[self.links[is_edge]] > 0.5
+        return self.with_links(on_grid, Relief(choices.problem, choices.sketch).relieve(live)[self._branch] & is_edge)
+
+    def peeling(self, choice: Floats, nodes: Flags) -> list[int]:
+        """Live links at `nodes`, in an order that darkens one outermost block at a time, lowest priority first."""
+        choices, loads = self.choices, self.choices.problem.grid.loads
+        block, forest = choices.sketch.block, self._forest(choice[self.links] > 0.5)
+        worth, demand = (
+            np.bincount(block[loads.node], values, len(block))
+            for values in (choices.problem.worth, np.abs(loads.demand).mean(axis=0))
+        )
+        priority, parent = ratio(worth, demand), dict(nx.bfs_predecessors(forest, _SOURCE))
+        priority[block[choices.problem.grid.units.node]] = np.inf  # A block with a unit may give more than it takes.
+        outwards = nx.DiGraph(list(parent.items()))
+        # A block may go only after all that hang on it, and one that must stay lit keeps its whole path lit.
+        staying = set(block[~nodes | choices.problem.protected].tolist()) - set(
+            block[nodes & ~choices.problem.protected].tolist()
+        )
+        order = []
+        for child in nx.lexicographical_topological_sort(outwards, key=lambda b: priority[b]):
+            if child == _SOURCE:
+                continue
+            edge = forest.edges[child, parent[child]]
+            if child in staying or "link" not in edge:
+                staying.add(parent[child])
+            else:
+                order.append(edge["link"])
+        return order
+
+    def without(self, choice: Floats, links: list[int]) -> Floats:
+        topology = self.choices.topology(choice)
+        for link in links:
+            topology = self._set(topology, link, False)
+        return self.choices.of(topology)
+
     def _set(self, topology: Topology, link: int, live: bool) -> Topology:
         gates, row = self.choices.sketch.gates, self.choices.row[self.links[link]]
         closed, masters, units_on = topology.closed.copy(), topology.masters.copy(), topology.units_on.copy()
@@ -78,6 +144,31 @@ class Neighbourhoods:
             if not lit[link].all() or self.ends[link, 0] == _SOURCE:
                 chosen |= self._ball(link, size // 3)
         free = ~self.choices.is_edge
+        free[self.links[chosen]] = True
+        return free
+
+    def rim(self, choice: Floats, size: int) -> Flags:
+        """A mask that frees one open link, and about `size` more where the parts that it touches meet the dark."""
+        live, free = choice[self.links] > 0.5, ~self.choices.is_edge
+        forest = self._forest(live)
+        lit = np.isin(self.ends, list(forest))
+        if not len(frontier := np.flatnonzero(~live & lit.any(axis=1))):
+            return free
+        closing = np.flatnonzero(~live & lit.all(axis=1))
+        link = self.random.choice(closing if len(closing) and self.random.random() < 0.5 else frontier)
+        chosen = [link, *(self._loop(forest, link) if lit[link].all() else [])]
+        forest.remove_node(_SOURCE)
+        reached = {
+            b for end in self.ends[link].tolist() if end in forest for b in nx.node_connected_component(forest, end)
+        }
+        chosen += self.peeling(choice, np.isin(self.choices.sketch.block, list(reached)))[: size // 2]
+        reached.update(self.ends[link, 1:].tolist())
+        for _ in range(size // 2):
+            outwards = ~live & np.isin(self.ends, list(reached)).any(axis=1) & ~lit.all(axis=1)
+            if not len(frontier := np.setdiff1d(np.flatnonzero(outwards), chosen)):
+                break
+            chosen.append(link := self.random.choice(frontier))
+            reached.update(set(self.ends[link].tolist()) - {_SOURCE})
         free[self.links[chosen]] = True
         return free
 

@@ -17,7 +17,7 @@ from pp_restoration.solve.scopes import areas
 from pp_restoration.solve.search import AreaSearch
 
 # About what the last dispatch and the AC check take per bus and snapshot. The search leaves time for them.
-_CHECK_S_PER_VALUE = 4e-4
+_CHECK_S_PER_VALUE = 2e-4
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,8 @@ class Optimiser:
                         other.satisfied = gap <= self.problem.options.mip_gap
                     bar.set_postfix_str(f"gap {min(gap, 1):.1%}", refresh=False)
                     bar.update(min(clock.elapsed, clock.limit_s) - bar.n)
-        return self._optimum(searches, clock.cut_short or any(search.hurried for search in searches))
+        late = clock.cut_short or (clock.expired and not all(search.satisfied for search in searches))
+        return self._optimum(searches, late or any(search.hurried for search in searches))
 
     def _optimum(self, searches: list[AreaSearch], timed_out: bool) -> Optimum:
         problem, start = self.problem, self.problem.untouched

@@ -18,6 +18,8 @@ from pp_restoration.solve.backends import Columns, Effort, Solution, make_backen
 
 # HiGHS drops a NaN coefficient, and every row of a batch that holds a huge one, and still reports an optimum.
 _LARGEST_COEFFICIENT = 1e14
+# A term that can never move its row by the solver's tolerance does nothing but make the simplex stall.
+_UNFELT, _SMALLEST_COEFFICIENT = 1e-7, 1e-9
 _UNUSABLE = "the model holds a number that is not finite, or too large to solve with; check the net's units"
 
 
@@ -109,7 +111,8 @@ class Program:
         lower = np.full(len(upper), -np.inf) if lower is None else lower
         matrix.sum_duplicates()
         _check(matrix.data, lower, upper)
-        matrix.data[np.abs(matrix.data) < 1e-9] = 0
+        reach = np.maximum(np.maximum(self.upper, -self.lower)[matrix.indices], 1)
+        matrix.data[np.abs(matrix.data) < np.maximum(_UNFELT / reach, _SMALLEST_COEFFICIENT)] = 0
         matrix.eliminate_zeros()
         self.backend.add_rows(matrix, np.ascontiguousarray(lower), np.ascontiguousarray(upper))
         self.row_count += len(upper)
@@ -128,6 +131,7 @@ class Program:
         fixed: tuple[Ints, Floats] | None = None,
         seconds: float = np.inf,
         cutoff: float = np.inf,
+        interior: bool = False,
     ) -> Solution:
         """Minimise, with some columns `fixed`. Without `effort`, integers are relaxed."""
         cost = np.pad(objective.coefficients, (0, len(self.lower) - len(objective.coefficients)))
@@ -136,9 +140,8 @@ class Program:
             lower[fixed[0]] = upper[fixed[0]] = fixed[1]
         _check(np.append(cost, objective.constant), lower, upper)
         integer = self.integer & (lower < upper) & (effort is not None)
-        solution = self.backend.solve(
-            Columns(cost, lower, upper, integer), effort or Effort(seconds, cutoff=cutoff - objective.constant)
-        )
+        effort = effort or Effort(seconds, cutoff=cutoff - objective.constant, interior=interior)
+        solution = self.backend.solve(Columns(cost, lower, upper, integer), effort)
         return replace(solution, bound=solution.bound + objective.constant)
 
 

@@ -11,7 +11,7 @@ from pp_restoration.solve.switch_model import Proposal, SwitchModel
 MANY_SWITCHES, _FEW_SWITCHES = 45, 14
 _ROUNDS, _ROUNDS_NEARBY = 12, 3
 _NODES, _NODES_IF_LIMITED, _NODES_NEARBY = 5000, 500, 100
-_NEIGHBOURHOOD, _PATIENCE = 20, 12
+_NEIGHBOURHOOD, _RIM, _WIDE, _PATIENCE = 20, 12, 30, 20
 # Even a plan that the time limit cut short is worth this long to rid of needless operations.
 _GRACE_S = 0.5
 
@@ -27,6 +27,7 @@ class Proposer:
         self.exact = model.periods.steps > 0 and switches * len(model.periods) <= _FEW_SWITCHES
         self.gap = 1e-5 if self.exact else tolerance / 4
         self.neighbourhoods = Neighbourhoods(model.choices)
+        self._relieved: Floats = np.zeros(0)
 
     def prove(
         self, start: Proposal | None, enough: float = np.inf, rough: bool = False
@@ -47,20 +48,40 @@ class Proposer:
                 break
         return best
 
-    def shrink(self, choice: Floats, nodes: Flags, new_masters: bool = False) -> Proposal | None:
-        """The best that opening switches at `nodes` can make of a choice, which need not be feasible."""
-        choices, made = self.choices, choice > 0.5
-        links = choices.is_edge | (choices.is_master & (not new_masters))
-        free = ~links | ((made | choices.was_closed) & nodes[choices.nodes].any(axis=1))
-        return self._minimise(self._thrifty, None, free, _NODES_IF_LIMITED, 4 * self.gap, _ROUNDS, choice)[0]
+    def shrink(self, choice: Floats, nodes: Flags) -> Proposal | None:
+        """Darken the fewest outermost blocks at `nodes` that make a choice feasible, and light some of them again."""
+        near, order = self.neighbourhoods, self.neighbourhoods.peeling(choice, nodes)
+        low, high, best = 0, len(order), None
+        while low <= high:
+            count = min(2 * low, high) if best is None else (low + high) // 2
+            if (found := self.model.settle(near.without(choice, order[:count]))) is None:
+                low = count + 1
+            else:
+                best, high = found, count - 1
+        if best is None:
+            return None
+        free = ~self.choices.is_edge & ~self.choices.is_master
+        free[near.links[order[: 2 * low + _NEIGHBOURHOOD // 2]]] = True
+        return self._minimise(self._thrifty, best, free, _NODES_NEARBY, self.gap, _ROUNDS_NEARBY)[0]
+
+    def relieve(self, choice: Floats) -> Proposal | None:
+        """A proposal that feeds everything from the grid, unless that is infeasible."""
+        if not self.model.switching.root_blocks:
+            return None
+        self._relieved = self.neighbourhoods.relieved(choice)
+        return self.model.settle(self._relieved)
 
     def improve(self, best: Proposal, floor: float, clock: Clock) -> Proposal:
         """Search one neighbourhood after another, until several in a row bring nothing."""
-        idle, partial = 0, self.model.problem.options.shedding == "continuous"
-        # Exchanges have done most of the work where load can be shed in part, and means make each try slow.
-        patience = _PATIENCE if not partial else _PATIENCE * 2 // 3 if self.model.periods.steps else _PATIENCE // 3
+        near, idle, partial = self.neighbourhoods, 0, self.model.problem.options.shedding == "continuous"
+        # Exchanges have done most of the work where load can be shed in part.
+        patience = _PATIENCE // 5 if partial else _PATIENCE
         while idle < patience and best.value > floor + self.gap and not clock.expired:
-            free = self.neighbourhoods.draw(best.choice, _NEIGHBOURHOOD)
+            # Where buses are served in full or not at all, most gains lie at the edge of the dark.
+            at_rim = not partial and near.random.random() < 0.7
+            free = (
+                near.rim(best.choice, _RIM) if at_rim else near.draw(best.choice, _NEIGHBOURHOOD if partial else _WIDE)
+            )
             found = self._minimise(self._thrifty, best, free, _NODES_NEARBY, self.gap / 2, _ROUNDS_NEARBY)[0] or best
             idle = 0 if found.value < best.value - self.gap / 2 else idle + 1
             best = self.exchange(found, floor, clock) if not idle else found
@@ -152,10 +173,13 @@ class Proposer:
         for _ in range(_ROUNDS_NEARBY):
             # Ties alone were not enough, so a plan on the grid that opens just one switch cannot be bettered.
             frugal = self._openings(best.choice) <= 1 and not best.choice[choices.is_master].any()
+            frugal |= np.array_equal(proposal.choice, self._relieved) and model.cost.at(proposal.x) <= 1e-6
             if frugal or best.value > self.gap or model.clock.expired:
                 break
             nearby = self.neighbourhoods.draw(best.choice, _NEIGHBOURHOOD)
-            best = self._tidy(aim, proposal, best, nearby | choices.moves(best.choice))
+            best, before = self._tidy(aim, proposal, best, nearby | choices.moves(best.choice)), best
+            if aim.at(best.x) > aim.at(before.x) - 0.5:
+                break
         return best
 
     def _openings(self, choice: Floats) -> int:
@@ -164,7 +188,7 @@ class Proposer:
     def _tidy(self, aim: Linear, original: Proposal, best: Proposal, free: Flags | bool) -> Proposal:
         model = self.model
         value, dark = original.value + model.scales.tie, model.dark.at(original.x) + 1e-6
-        keeps_loads = ~model.serves | (original.choice < 0.5) | self.exact
+        keeps_loads = ~model.serves | ((original.choice < 0.5) & (not self.many)) | self.exact
         nodes = _NODES_IF_LIMITED if model.periods.steps and not self.many else _NODES_NEARBY
         for _ in range(_ROUNDS if nodes > _NODES_NEARBY else _ROUNDS_NEARBY):
             with model.limited(model.objective, value), model.limited(model.dark, dark):

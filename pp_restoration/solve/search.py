@@ -1,5 +1,7 @@
 """The search in one area: propose switches on grouped steps, dispatch at full resolution, learn from the difference."""
 
+import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -61,16 +63,22 @@ class AreaSearch:
     def _open_gap(self) -> bool:
         return self.best.gap > self.tolerance
 
+    @property
+    def _quick(self) -> bool:
+        return bool(self.problem.grid.timeline.size * self.area.sum() <= _QUICK_DISPATCH)
+
     def _proposer(self, scope: Scope) -> Proposer:
         return Proposer(self.learner.model(scope), self.tolerance)
 
     def _try(self, proposer: Proposer, proposal: Proposal) -> Dispatch:
         """Tidy a proposal, dispatch it, and learn from it if it fails."""
-        if not self.best.has_tried(proposer.choices.topology(proposal.choice)):
-            proposal = proposer.tidy(proposal)
-        dispatch = self.best.challenge(proposer.choices.topology(proposal.choice))
+        topology = proposer.choices.topology(proposal.choice)
+        tidied = proposal if self.best.has_tried(topology) else proposer.tidy(proposal)
+        dispatch = self.best.challenge(proposer.choices.topology(tidied.choice))
         if dispatch.failures:
             self.learner.learn_from_failure(proposer.model, dispatch, self.best.bound)
+        elif proposal.value <= _NOTHING < self.best.value and self._quick:
+            self.best.challenge(topology)  # Tidying may have used up room that the AC flow needs.
         return dispatch
 
     def _start(self, proposer: Proposer) -> Proposal | None:
@@ -94,7 +102,7 @@ class AreaSearch:
                 return
             if proposal.value > _NOTHING:
                 self.hints.append(proposer.choices.topology(proposal.choice))
-                if self.large and self.problem.grid.timeline.size * self.area.sum() <= _QUICK_DISPATCH:
+                if self.large and self._quick:
                     self.learner.add_detail(proposer.model, self._try(proposer, proposal))
                 return
             dispatch = self._try(proposer, proposal)
@@ -142,34 +150,50 @@ class AreaSearch:
 
     def _search_locally(self, scope: Scope) -> Iterator[None]:
         """With many switches, branching finds no good plan in time, while re-deciding a few at a time does."""
-        for attempt in range(_IDLE_ROUNDS):
-            if self.clock.expired:
+        rounds = 0
+        for attempt in itertools.count():
+            if self.clock.expired or rounds == _IDLE_ROUNDS:
                 return
             proposer, before = self._proposer(scope), self.best.score
-            start = self._start(proposer)
-            if start is None or (not attempt and proposer.model.dark.at(start.x) > _NOTHING):
-                around = proposer.choices.of(self.best.topology) if start is None else start.choice
-                start = _best_of([start, proposer.shrink(around, self.area, new_masters=True)])
+            start = self._start(proposer) if attempt else self._first_start(proposer)
             if start is None:
                 return
-            # Leave time to dispatch what is found, and to mend it.
-            clock = self.clock.earlier_by(self.clock.remaining / 2)
+            # Leave time to dispatch what is found, and to mend it. The first dispatch teaches the model most.
+            clock = self.clock.earlier_by(self.clock.remaining * (0.35 if attempt else 0.8))
             proposal = proposer.exchange(start, self.best.bound, clock)
-            if scope.complete and proposal.value > self.best.bound + proposer.gap:
+            if not attempt and scope.complete and proposal.value > self.best.bound + proposer.gap:
                 self._raise_bound(scope, proposer.model.relaxed_bound())
             proposal = proposer.improve(proposal, self.best.bound, clock)
-            self.hurried |= clock.cut_short
+            self.hurried, rounds = clock.cut_short, rounds + (not clock.cut_short)
             if attempt and proposal.value > min(start.value, self.best.value) - self.tolerance / 4:
                 return
-            dispatch = self._shrink_until_it_holds(scope, self._try(proposer, proposal))
+            dispatch = self._shrink_until_it_holds(scope, self._peel(proposer, self._try(proposer, proposal)))
             yield
             if dispatch.failures or (self._open_gap and self.learner.add_detail(proposer.model, dispatch)):
                 continue
             misled = self.best.value - proposal.value > self.tolerance / 2
+            if self._open_gap and clock.cut_short:
+                continue
             if not (self._open_gap and misled) or self.best.score is before:
                 return
             if not (self.learner.refine(proposer.model, dispatch) or self.learner.failures):
                 return
+
+    def _first_start(self, proposer: Proposer) -> Proposal | None:
+        start = self._start(proposer)
+        around = proposer.choices.of(self.best.topology) if start is None else start.choice
+        return _best_of([start, proposer.relieve(around)]) or proposer.shrink(around, self.area)
+
+    def _peel(self, proposer: Proposer, dispatch: Dispatch) -> Dispatch:
+        """Darken ever more outer blocks of the parts that fail. Dispatches judge, since the model has just been wrong."""
+        near, choices, count = proposer.neighbourhoods, proposer.choices, 1
+        while dispatch.failures and not self.clock.expired:
+            choice = choices.of(dispatch.schedule.topology)
+            if not (links := [link for f in dispatch.failures for link in near.peeling(choice, f.nodes)[:count]]):
+                break
+            dispatch = self.best.challenge(choices.topology(near.without(choice, links)))
+            count = math.ceil(1.5 * count)
+        return dispatch
 
     def _shrink_until_it_holds(self, scope: Scope, dispatch: Dispatch) -> Dispatch:
         while dispatch.failures and self.learner.failures < _MOST_FAILURES and not self.clock.expired:

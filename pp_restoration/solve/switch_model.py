@@ -23,6 +23,7 @@ from pp_restoration.solve.score import Scales
 from pp_restoration.solve.tangents import Tangents
 
 _SETTLING_ROUNDS = 12
+_ROWS_FOR_INTERIOR = 5000
 # Keeps the losses of a linear program at their true size where nothing else does.
 _LOSS_PENALTY = 1e-5
 # A solution found at the time limit still needs its losses counted.
@@ -133,7 +134,8 @@ class SwitchModel:
         return solution
 
     def relaxed_bound(self) -> float:
-        return self.program.solve(self.objective, seconds=self.clock.remaining).bound
+        large = self.program.row_count > _ROWS_FOR_INTERIOR
+        return self.program.solve(self.objective, seconds=self.clock.remaining, interior=large).bound
 
     def may_reach(self, choice: Floats, aim: Linear, target: float) -> bool:
         """Whether the cuts so far allow `aim` to get below `target` under a choice."""
