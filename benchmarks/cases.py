@@ -37,7 +37,7 @@ def _study(name: str, shedding: str) -> Input:
 
 
 def _medium_voltage_lines_out(name: str) -> Input:
-    """The three most heavily loaded MV lines that leave a substation."""
+    """The three MV lines that carry the most current."""
     net = public_nets.load(name)
     pp.runpp(net, numba=False)
     feeders = net.line.index[net.line.from_bus.map(net.res_bus.vm_pu).notna() & (net.line.voltLvl == 5)]

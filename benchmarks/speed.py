@@ -1,8 +1,8 @@
-"""Time the benchmark cases, the growth with scenarios and steps, and the N-1 sweep.
+"""Time the benchmark cases, random storms, the growth with scenarios and steps, and the N-1 sweep.
 
-    python -m benchmarks.speed [--direct-s 60] [--only TEXT] [cases] [scaling] [sweep]
+    python -m benchmarks.speed [--direct-s 60] [--only TEXT] [cases] [storms] [scaling] [sweep]
 
-Every run has a process of its own, so that the peak memory is its own. Run nothing else meanwhile.
+Every case and size has a process of its own, so that the peak memory is its own. Run nothing else meanwhile.
 """
 
 import argparse
@@ -20,6 +20,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 
@@ -30,6 +31,7 @@ from benchmarks.cases import CASES, Case, resized
 Row = dict[str, Any]
 # Scenarios, and steps per hour.
 SIZES = ((10, 1), (30, 1), (100, 1), (10, 2), (10, 4))
+STORMS = 30
 
 
 def runpp_s(net: pp.pandapowerNet) -> float:
@@ -76,6 +78,20 @@ def time_cases(given: argparse.Namespace) -> dict[str, Row]:
     return rows
 
 
+def time_storms(given: argparse.Namespace) -> dict[str, Row]:
+    """Three or four random lines of mv_oberrhein, since the time depends much on which they are."""
+    net, random = public_nets.load("mv_oberrhein"), np.random.default_rng(0)
+    unit, rows = runpp_s(net), []
+    for number in range(STORMS):
+        lines, started = random.choice(net.line.index, 3 + number % 2, replace=False).tolist(), time.perf_counter()
+        plan = ppr.restore(net, {"line": lines}, write_to_net=False)
+        rows.append({"units": (time.perf_counter() - started) / unit, "gap_percent": 100 * plan.gap, "ok": plan.ac.ok})
+    runs = pd.DataFrame(rows)
+    summary = {"runs": len(runs), "ac_ok": runs.ok.all(), "within_40_units": (runs.units <= 40).sum()}
+    summary |= {"runpp_ms": 1e3 * unit, "median_units": runs.units.median(), "most_units": runs.units.max()}
+    return {"mv_oberrhein, random lines": summary | {"largest_gap_percent": runs.gap_percent.max()}}
+
+
 def time_scaling(given: argparse.Namespace) -> dict[str, Row]:
     cases = {
         f"{name}, {24 * per_hour} steps x {scenarios} scenarios": Case(partial(resized, name, scenarios, per_hour))
@@ -101,7 +117,7 @@ def time_sweep(given: argparse.Namespace) -> dict[str, Row]:
 
 
 def main() -> None:
-    parts = {"cases": time_cases, "scaling": time_scaling, "sweep": time_sweep}
+    parts = {"cases": time_cases, "storms": time_storms, "scaling": time_scaling, "sweep": time_sweep}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--direct-s", type=float, default=60, help='the time limit of method="direct"; 0 skips it')

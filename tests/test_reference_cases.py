@@ -35,6 +35,14 @@ def test_mv_oberrhein_comes_back_in_full_with_three_closings():
     assert closings(plan) <= 3
 
 
+@pytest.mark.parametrize("shedding", ["continuous", "none"])
+@pytest.mark.parametrize("line", [70, 181])
+def test_mv_oberrhein_comes_back_in_full_where_load_must_move_between_sound_feeders(line, shedding):
+    plan = checked_restore(pn.mv_oberrhein(), {"line": [line]}, shedding=shedding)
+    assert plan.cut_off_mwh > 1
+    assert plan.unserved_mwh == close_to(0)
+
+
 def can_restore_all(line, count):
     """Whether any spanning tree of case33bw with `count` ties and without `line` holds in AC."""
     grid, lines = SmallGrid(case33bw()), case33bw().line

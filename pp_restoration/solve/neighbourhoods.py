@@ -53,7 +53,7 @@ class Neighbourhoods:
                 yield choices.of(self._set(closed, other, False))
 
     def spanning(self, choice: Floats, weight: Floats) -> Floats:
-        """Light every block that links of positive `weight` reach, heaviest first, and keep the live links of `choice`."""
+        """Keep the live links, and light every block that links of positive `weight` reach, heaviest first."""
         live = choice[self.links] > 0.5
         joined = nx.utils.UnionFind()
         joined.union(_SOURCE, *self.choices.switching.root_blocks)
@@ -67,9 +67,8 @@ class Neighbourhoods:
     def with_links(self, choice: Floats, live: Flags) -> Floats:
         """The choice in which just these links are live, as far as a source reaches them."""
         topology = self.choices.topology(choice)
-        closed = np.where(
-            self.choices.is_edge[self.links], topology.closed.all(axis=1)[self._branch], choice[self.links] > 0.5
-        )
+        conducts = np.asarray(topology.closed.all(axis=1))[self._branch]
+        closed = np.where(self.choices.is_edge[self.links], conducts, choice[self.links] > 0.5)
         for link in np.flatnonzero(live != closed).tolist():
             topology = self._set(topology, link, bool(live[link]))
         return self.choices.of(replace(topology, loads_on=np.ones_like(topology.loads_on)))
@@ -96,9 +95,8 @@ class Neighbourhoods:
         priority[block[choices.problem.grid.units.node]] = np.inf  # A block with a unit may give more than it takes.
         outwards = nx.DiGraph(list(parent.items()))
         # A block may go only after all that hang on it, and one that must stay lit keeps its whole path lit.
-        staying = set(block[~nodes | choices.problem.protected].tolist()) - set(
-            block[nodes & ~choices.problem.protected].tolist()
-        )
+        may_go = np.isin(block, block[nodes & ~choices.problem.protected])
+        staying = set(block[~may_go].tolist())
         order = []
         for child in nx.lexicographical_topological_sort(outwards, key=lambda b: priority[b]):
             if child == _SOURCE:

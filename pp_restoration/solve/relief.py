@@ -1,7 +1,7 @@
 """Moves open points until the grid could carry all demand, by a radial flow that is far quicker than any program.
 
-A linear program sees no gain in unloading a sound feeder, although that may let it take over a neighbour's load. The sum
-of squared violations does, so this follows chains of transfers. It only makes suggestions, and may therefore be rough.
+A linear program sees no gain in unloading a sound feeder, although that may let it take over a neighbour's load. The
+sum of squared violations does, so this follows chains of transfers. It only makes suggestions, and may be rough.
 """
 
 from collections.abc import Iterator

@@ -185,7 +185,7 @@ class AreaSearch:
         return _best_of([start, proposer.relieve(around)]) or proposer.shrink(around, self.area)
 
     def _peel(self, proposer: Proposer, dispatch: Dispatch) -> Dispatch:
-        """Darken ever more outer blocks of the parts that fail. Dispatches judge, since the model has just been wrong."""
+        """Darken ever more outer blocks of the parts that fail. Dispatches judge, as the model has just erred."""
         near, choices, count = proposer.neighbourhoods, proposer.choices, 1
         while dispatch.failures and not self.clock.expired:
             choice = choices.of(dispatch.schedule.topology)
