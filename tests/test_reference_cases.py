@@ -43,6 +43,17 @@ def test_mv_oberrhein_comes_back_in_full_where_load_must_move_between_sound_feed
     assert plan.unserved_mwh == close_to(0)
 
 
+@pytest.mark.parametrize(("make", "bus"), [(pn.case14, 6), (pn.ieee_european_lv_asymmetric, 429)])
+def test_a_damaged_bus_whose_branches_make_runpp_diverge(make, bus):
+    """Bus 6 joins three transformers, and bus 429 two lines of 8 cm. Neither has load at or behind it."""
+    assert checked_restore(make(), {"bus": [bus]}).unserved_mwh == close_to(0)
+
+
+def test_a_meshed_grid_that_no_dispatch_can_mend_gets_a_plan_that_holds():
+    plan = checked_restore(pn.case14(), {"line": [1, 5, 12], "bus": [4], "trafo": [4]}, time_limit_s=0)
+    assert plan.ac.ok
+
+
 def can_restore_all(line, count):
     """Whether any spanning tree of case33bw with `count` ties and without `line` holds in AC."""
     grid, lines = SmallGrid(case33bw()), case33bw().line

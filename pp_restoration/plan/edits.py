@@ -7,6 +7,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Complexes, Flags, Ints, Objects, ratio
+from pp_restoration.flow.limits import MW_TOLERANCE
 from pp_restoration.network.grid import Loads, Units
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import usable_units
@@ -14,6 +15,7 @@ from pp_restoration.problem.frames import Frames
 from pp_restoration.problem.problem import Problem
 
 _SAME_MW = 1e-9
+_IDLE_MVA = MW_TOLERANCE / 4
 
 
 class Cells(NamedTuple):
@@ -51,6 +53,7 @@ def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
         ours = [(move.element, done == move.on) for move, done in moves if move.table == table]
         states = np.column_stack(np.broadcast_arrays(*(state for _, state in ours)))
         cells.append(Cells(table, column, np.array([element for element, _ in ours]), states))
+    cells += _idle_at_damaged_buses(problem)
 
     loads, units = grid.loads, grid.units
     live = (frames.part[:, units.node] >= 0) & usable_units(grid)
@@ -67,6 +70,21 @@ def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
         table: _stand_ins(tables, problem, table, when, frames.output) for table, when in replaced.items() if when.any()
     }
     return Edits(cells, stand_ins)
+
+
+def _idle_at_damaged_buses(problem: Problem) -> list[Cells]:
+    """Take out the branches that end at a damaged bus and carry nothing, since they can make runpp diverge.
+
+    It starts the dead end of a line at 1 pu and 0 degrees, which is too far off for a very short one. And it takes what
+    lies behind two transformers at a dead bus to be connected.
+    """
+    branches, attached = problem.grid.branches, problem.gates.closed.any(axis=1)
+    damaged = problem.grid.nodes.among("bus", problem.damage.elements.get("bus", []))
+    there = branches.in_service & damaged[branches.node].any(axis=1)
+    uncharged = np.abs(branches.y).sum(axis=1) < _IDLE_MVA
+    idle = {"line": attached & uncharged, "trafo": ~attached, "impedance": ~attached}
+    picks = {table: branches.index[there & rows & (branches.table == table)] for table, rows in idle.items()}
+    return [Cells(table, "in_service", at, np.zeros((1, len(at)), bool)) for table, at in picks.items() if len(at)]
 
 
 def _flags(units: Units, column: str, when: Flags, value: bool) -> list[Cells]:

@@ -42,9 +42,11 @@ class Proposer:
     def serve_all(self, nothing: float) -> Proposal | None:
         """A proposal that leaves `nothing` unserved if there is one, and otherwise any fair one."""
         best = None
-        for _ in range(_ROUNDS):
+        for number in range(1, _ROUNDS + 1):
             best, bound = self._minimise(None, best, None, _NODES_NEARBY, nothing / 2, 1)
-            if bound == np.inf or (best is not None and (bound > nothing or best.value <= nothing)):
+            if bound == np.inf or (best is not None and best.value <= nothing):
+                break
+            if bound > nothing and (best is not None or number >= _ROUNDS_NEARBY):
                 break
         return best
 

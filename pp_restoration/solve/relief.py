@@ -131,6 +131,8 @@ class Relief:
     def _exchanges(self, tree: _Tree) -> Iterator[_Tree]:
         """Put an open point back where one was, or walk it towards a stressed branch for as long as that helps."""
         for link, side in self._sides(tree):
+            if self.work > _MOST_WORK:
+                return
             rows = self._movable(side)
             yield from (self._exchange(tree, link, row) for row in rows if row not in self.was_live)
             least, idle = tree.stress, 0

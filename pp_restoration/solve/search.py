@@ -15,6 +15,7 @@ from pp_restoration.solve.evaluate import Evaluator
 from pp_restoration.solve.incumbent import Incumbent
 from pp_restoration.solve.learning import Learner
 from pp_restoration.solve.proposer import MANY_SWITCHES, Proposer
+from pp_restoration.solve.retreat import retreat
 from pp_restoration.solve.scopes import Scope, scopes
 from pp_restoration.solve.score import Scales
 from pp_restoration.solve.switch_model import Proposal
@@ -55,6 +56,8 @@ class AreaSearch:
             yield from self._search_locally(main)
         if not self.large or self._open_gap:
             yield from self._branch(main)
+        if self.best.dispatch.failures:
+            retreat(self.best)
         yield from self._light_more(main)
         if whole is not None and self._open_gap and not self.clock.expired:
             self._raise_bound(whole, self.learner.model(whole).relaxed_bound())
