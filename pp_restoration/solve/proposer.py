@@ -27,6 +27,7 @@ class Proposer:
         self.exact = model.periods.steps > 0 and switches * len(model.periods) <= _FEW_SWITCHES
         self.gap = 1e-5 if self.exact else tolerance / 4
         self.neighbourhoods = Neighbourhoods(model.choices)
+        self.proved = -np.inf  # the bound that `prove` gave last
         self._relieved: Floats = np.zeros(0)
 
     def prove(
@@ -37,7 +38,8 @@ class Proposer:
         gap = self.gap * (4 if rough and not self.model.periods.steps else 1)
         if start is not None and not self.exact:
             gap = max(gap, 0.99 * (start.value - enough))
-        return self._minimise(None, start, None, nodes, gap, 1 if self.many and start else _ROUNDS)
+        best, self.proved = self._minimise(None, start, None, nodes, gap, 1 if self.many and start else _ROUNDS)
+        return best, self.proved
 
     def serve_all(self, nothing: float) -> Proposal | None:
         """A proposal that leaves `nothing` unserved if there is one, and otherwise any fair one."""

@@ -37,6 +37,7 @@ class AreaSearch:
         self.large = self.problem.options.method == "auto" and self.scopes.main.free.sum() > MANY_SWITCHES
         self.learner = Learner(self.problem, area, self.scales, self.large)
         self.tolerance = max(100 * self.problem.options.mip_gap, _NOTHING)
+        self.trusts_bounds = True
 
     def begin(self, budget: float | None, clock: Clock, hints: Sequence[Topology] = ()) -> None:
         self.clock, self.hints = clock, list(hints)
@@ -77,6 +78,9 @@ class AreaSearch:
         """Tidy a proposal, dispatch it, and learn from it if it fails."""
         topology = proposer.choices.topology(proposal.choice)
         tidied = proposal if self.best.has_tried(topology) else proposer.tidy(proposal)
+        if tidied.value < proposer.proved - self.tolerance:
+            # The solver has contradicted its own bound, as it can where impedances span many orders of magnitude.
+            self.trusts_bounds, self.best.bound = False, 0.0
         dispatch = self.best.challenge(proposer.choices.topology(tidied.choice))
         if dispatch.failures:
             self.learner.learn_from_failure(proposer.model, dispatch, self.best.bound)
@@ -90,7 +94,7 @@ class AreaSearch:
         return _best_of(proposer.model.settle(proposer.choices.of(topology)) for topology in known)
 
     def _raise_bound(self, scope: Scope, bound: float) -> None:
-        if scope.complete and self.learner.is_relaxation:
+        if scope.complete and self.learner.is_relaxation and self.trusts_bounds:
             self.best.bound = max(self.best.bound, min(bound, self.learner.ceiling, self.best.value))
 
     def _close_ties(self, scope: Scope) -> Iterator[None]:
