@@ -150,3 +150,10 @@ def test_by_default_the_master_has_room_for_the_losses(short_island):
     net = written(short_island, checked_restore(short_island, GRID_LOST))
     physics.run_flow(net)
     assert (net.res_gen.p_mw[0], net.res_load.p_mw[1]) == close_to((1.0, 0.98))
+
+
+def test_with_a_switch_on_every_line_and_no_shedding_most_load_comes_back():
+    study = ppr.networks.load("gilani118_all_switches", scenarios=1, steps=slice(13, 14))
+    options = {"profiles": study.scenarios, "shedding": "none", "mip_gap": 0.3, "time_limit_s": None}
+    # A plan is known that restores 64 % all day, so about that much is possible in the peak hour.
+    assert checked_restore(study.net, study.outages, **options).restored_share > 0.6

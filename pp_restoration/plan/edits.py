@@ -46,9 +46,8 @@ def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
         rows = ~np.isnan(values).all(axis=0)
         profile = grid.timeline.overlay(table, column, tables.number(table, column, np.nan, is_limit=True))
         cells.append(Cells(table, column, net[table].index.to_numpy()[rows], profile[:, rows]))
-    moves = [(move, np.ones(1, bool)) for move in problem.damage.operations] + list(
-        zip(frames.operations, frames.done.T, strict=True)
-    )
+    moves = [(move, np.ones(1, bool)) for move in problem.damage.operations]
+    moves += zip(frames.operations, frames.done.T, strict=True)
     for table, column in dict.fromkeys((move.table, move.column) for move, _ in moves):
         ours = [(move.element, done == move.on) for move, done in moves if move.table == table]
         states = np.column_stack(np.broadcast_arrays(*(state for _, state in ours)))

@@ -171,9 +171,10 @@ def _ac_check(plan: "Plan") -> list[str]:
     if areas.empty:
         return ["Nothing is energised."]
     solved = areas.dropna(subset="vm_min_pu")
+    loading = solved.max_loading_percent.max()  # about 0 with placeholder ratings, and then not worth a mention
     summary = (
         f"Voltage {solved.vm_min_pu.min():.3f} to {solved.vm_max_pu.max():.3f} pu, "
-        f"loading up to {solved.max_loading_percent.max():.0f} %, losses {amount(plan, solved.losses_mwh.sum())}, "
-        f"linear model within {solved.max_error_pu.max():.4f} pu"
+        + (f"loading up to {loading:.0f} %, " if loading >= 0.5 else "")
+        + f"losses {amount(plan, solved.losses_mwh.sum())}, linear model within {solved.max_error_pu.max():.4f} pu"
     )
     return [summary] * bool(len(solved)) + worst_violations(plan.ac.violations)

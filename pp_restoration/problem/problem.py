@@ -72,9 +72,8 @@ class Problem:
         """Power of every load and unit when those at `nodes` do what they prefer, and all others nothing."""
         loads, units = self.grid.loads, self.grid.units
         output = np.where(topology.units_on, self.offers.base, self.offers.otherwise)
-        return loads.demand * (topology.loads_on & nodes[loads.node]), output * (
-            usable_units(self.grid) & nodes[units.node]
-        )
+        served = loads.demand * (topology.loads_on & nodes[loads.node])
+        return served, output * (usable_units(self.grid) & nodes[units.node])
 
     def unprotected(self, nodes: Flags) -> "Problem":
         """The same problem, where customers at `nodes` may be shed although they still have the grid."""

@@ -79,9 +79,9 @@ class Dispatcher:
         problem, pays = self.problem, self.budget is not None
         flow = AcFlow(Circuit(problem.grid, self.topology.closed, part, self.slacks, self.holding))
         linear = Monitor(problem, self.topology, flow.linear, problem.linear_limits, pays)
-        return Monitor(
-            problem, self.topology, flow, problem.ac_limits, pays
-        ) if problem.options.ac_correction else linear, linear
+        if not problem.options.ac_correction:
+            return linear, linear
+        return Monitor(problem, self.topology, flow, problem.ac_limits, pays), linear
 
     def _snapshots(self, group: int) -> Ints:
         return np.concatenate([self.problem.grid.timeline.snapshots(scenario) for scenario in self.groups[group]])
@@ -192,13 +192,9 @@ class Dispatcher:
             cell = self.cells[group]
             binding, predicted = cell.binding()
             ours = np.flatnonzero(binding & (cell.rows.part == part))
-            row, limit = (
-                np.searchsorted(reading.snapshots, cell.snapshots[cell.rows.period[ours]]),
-                cell.rows.limit[ours],
-            )
-            stale = predicted[ours] - reading.excess[row, limit] > (
-                0.02 if self.patience > 1 or cell.strained else _MARGIN
-            )
+            row = np.searchsorted(reading.snapshots, cell.snapshots[cell.rows.period[ours]])
+            limit, room = cell.rows.limit[ours], 0.02 if self.patience > 1 or cell.strained else _MARGIN
+            stale = predicted[ours] - reading.excess[row, limit] > room
             if stale.any():
                 wanted[row[stale], limit[stale]] = True
                 cell.drop_cuts(np.isin(np.arange(len(binding)), ours[stale]))
@@ -211,11 +207,9 @@ class Dispatcher:
         return Schedule(self.topology, self.served, output, self.holding)
 
     def _overspent(self) -> float:
-        return (
-            0.0
-            if self.budget is None
-            else max(expected_cost(self.problem, self._schedule(), self.nodes) - self.budget, 0.0)
-        )
+        if self.budget is None:
+            return 0.0
+        return max(expected_cost(self.problem, self._schedule(), self.nodes) - self.budget, 0.0)
 
     def _trim_budget(self, cell: Cell, number: int) -> bool:
         """Losses within the tolerance still cost a little, so take that off the budget."""

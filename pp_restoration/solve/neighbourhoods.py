@@ -8,7 +8,9 @@ import numpy as np
 
 from pp_restoration.arrays import Flags, Floats, ratio
 from pp_restoration.network.topology import Topology
+from pp_restoration.solve.anneal import Annealer
 from pp_restoration.solve.choices import Choices
+from pp_restoration.solve.clock import Clock
 from pp_restoration.solve.relief import Relief
 
 _SOURCE = -1
@@ -82,6 +84,14 @@ class Neighbourhoods:
         live = np.zeros(len(choices.problem.grid.branches), bool)
         live[self._branch[is_edge]] = on_grid[self.links[is_edge]] > 0.5
         return self.with_links(on_grid, Relief(choices.problem, choices.sketch).relieve(live)[self._branch] & is_edge)
+
+    def annealed(self, choice: Floats, clock: Clock) -> Iterator[Floats]:
+        """Layouts of feeders and islands that may be nothing like that of `choice`, the boldest first."""
+        choices, topology = self.choices, self.choices.topology(choice)
+        is_edge, row = choices.is_edge[self.links], choices.row[self.links]
+        annealer = Annealer(choices.problem, choices.sketch)
+        for live, masters in annealer.layouts(np.asarray(topology.closed.all(axis=1)), topology.masters, clock):
+            yield self.with_links(choice, np.where(is_edge, live[self._branch], masters[row * ~is_edge]))
 
     def peeling(self, choice: Floats, nodes: Flags) -> list[int]:
         """Live links at `nodes`, in an order that darkens one outermost block at a time, lowest priority first."""

@@ -75,6 +75,10 @@ class Proposer:
         self._relieved = self.neighbourhoods.relieved(choice)
         return self.model.settle(self._relieved)
 
+    def anneal(self, choice: Floats, clock: Clock) -> Proposal | None:
+        """The boldest feasible layout that a rough search of the whole area suggests."""
+        return next(filter(None, map(self.model.settle, self.neighbourhoods.annealed(choice, clock))), None)
+
     def improve(self, best: Proposal, floor: float, clock: Clock) -> Proposal:
         """Search one neighbourhood after another, until several in a row bring nothing."""
         near, idle, partial = self.neighbourhoods, 0, self.model.problem.options.shedding == "continuous"

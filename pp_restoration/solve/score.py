@@ -58,9 +58,8 @@ class Score(NamedTuple):
         grid, schedule = problem.grid, dispatch.schedule
         topology, loads, units = schedule.topology, grid.loads, grid.units
         on, on_grid = problem.energised(topology), reached(grid, np.asarray(topology.closed.all(axis=1)), roots(grid))
-        value = weighted_unserved(problem, schedule, area) + scales.dropped * weighted_unserved(
-            problem, schedule, area & problem.fed
-        )
+        missed, dropped = (weighted_unserved(problem, schedule, nodes) for nodes in (area, area & problem.fed))
+        value = missed + scales.dropped * dropped
         followers = (area & problem.fed)[units.node] & units.in_service & ~units.is_root
         return cls(
             excess=sum(max(failure.excess, 1.0) for failure in dispatch.failures),

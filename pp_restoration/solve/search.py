@@ -189,7 +189,10 @@ class AreaSearch:
     def _first_start(self, proposer: Proposer) -> Proposal | None:
         start = self._start(proposer)
         around = proposer.choices.of(self.best.topology) if start is None else start.choice
-        return _best_of([start, proposer.relieve(around)]) or proposer.shrink(around, self.area)
+        start = _best_of([start, proposer.relieve(around)])
+        if self.problem.options.shedding == "none" and (start is None or start.value > proposer.gap):
+            start = _best_of([start, proposer.anneal(around, self.clock.earlier_by(self.clock.remaining / 2))])
+        return start or proposer.shrink(around, self.area)
 
     def _peel(self, proposer: Proposer, dispatch: Dispatch) -> Dispatch:
         """Darken ever more outer blocks of the parts that fail. Dispatches judge, as the model has just erred."""
