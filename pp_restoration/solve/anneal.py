@@ -16,7 +16,7 @@ from pp_restoration.model.sketch import Sketch
 from pp_restoration.network.topology import usable_units
 from pp_restoration.problem.problem import Problem
 from pp_restoration.solve.clock import Clock
-from pp_restoration.solve.radial import LARGEST_MVA, Radial, Step
+from pp_restoration.solve.radial import LARGEST_MVA, Radial, Step, path
 
 # In nodes visited, since a limit on time would make the result differ from run to run.
 _WORK_PER_PERIOD, _MOST_WORK = 500_000, 5_000_000
@@ -35,13 +35,6 @@ class _Layout(NamedTuple):
     upstream: dict[int, Step]  # for each lit node, outwards
     served: float
     excess: float  # about the MVA that would have to be shed
-
-    def path(self, node: int) -> set[int]:
-        branches = set()
-        while node in self.upstream:
-            branches.add(self.upstream[node].branch)
-            node = self.upstream[node].parent
-        return branches
 
 
 class Annealer:
@@ -119,7 +112,7 @@ class Annealer:
             if not onwards or random.random() < 0.35:
                 return live
             step = random.choice(onwards)
-        loop = sorted((layout.path(start) ^ layout.path(step.node)) & self.movable)
+        loop = sorted((set(path(lit, start)) ^ set(path(lit, step.node))) & self.movable)
         return (live | {step.branch}) - {random.choice(loop)} if loop else live
 
     def _flow(self, live: set[int]) -> _Layout:

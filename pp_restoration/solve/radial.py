@@ -25,6 +25,15 @@ class Step(NamedTuple):
     most_received: float
 
 
+def path(upstream: dict[int, Step], node: int) -> list[int]:
+    """The branches from a node up to its source."""
+    branches = []
+    while node in upstream:
+        branches.append(upstream[node].branch)
+        node = upstream[node].parent
+    return branches
+
+
 class Radial:
     """Plain lists, since each pass along a tree is too short for numpy. Voltages are squared."""
 

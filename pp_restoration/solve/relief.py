@@ -13,7 +13,7 @@ import numpy as np
 from pp_restoration.arrays import Flags
 from pp_restoration.model.sketch import Sketch
 from pp_restoration.problem.problem import Problem
-from pp_restoration.solve.radial import LARGEST_MVA, Radial, Step
+from pp_restoration.solve.radial import LARGEST_MVA, Radial, Step, path
 
 _MOST_KICKS, _STRIDE = 3, 2
 # In nodes visited, since a limit on time would make the result differ from run to run.
@@ -33,14 +33,6 @@ class _Tree:
     @cached_property
     def upstream(self) -> dict[int, Step]:
         return {step.node: step for step in self.steps}
-
-    def path(self, node: int) -> list[int]:
-        """The branches from a node up to its source."""
-        branches = []
-        while node in self.upstream:
-            branches.append(self.upstream[node].branch)
-            node = self.upstream[node].parent
-        return branches
 
 
 class Relief:
@@ -81,9 +73,9 @@ class Relief:
         """Each open point, twice: with the branches on either side that closing it would make a loop of."""
         for link in sorted(self.net.movable - tree.live):
             if all(node in tree.upstream or node in self.net.sources for node in self.net.ends[link]):
-                first, second = (tree.path(node) for node in self.net.ends[link])
+                first, second = (path(tree.upstream, node) for node in self.net.ends[link])
                 shared = set(first) & set(second)
-                yield from ((link, [row for row in path if row not in shared]) for path in (first, second))
+                yield from ((link, [row for row in side if row not in shared]) for side in (first, second))
 
     def _movable(self, rows: list[int]) -> list[int]:
         return [row for row in rows if row in self.net.movable]
