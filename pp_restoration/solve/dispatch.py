@@ -46,6 +46,11 @@ class Dispatch:
     binding: Flags  # nodes at which a limit mattered
     prices: Floats  # snapshot by part: how scarce power is, times the size of the part
 
+    @property
+    def failing(self) -> Flags:
+        """The nodes of all parts that fail."""
+        return np.asarray(np.logical_or.reduce([failure.nodes for failure in self.failures]))
+
 
 class Dispatcher:
     """Dispatches energised `parts`. Scenarios are solved one by one, unless a `budget` ties them together."""

@@ -54,19 +54,19 @@ class Neighbourhoods:
             for other in dict.fromkeys([loop[-1], loop[0], loop[self.random.integers(len(loop))]]):
                 yield choices.of(self._set(closed, other, False))
 
-    def spanning(self, choice: Floats, weight: Floats) -> Floats:
-        """Keep the live links, and light every block that links of positive `weight` reach, heaviest first."""
-        live = choice[self.links] > 0.5
-        joined = nx.utils.UnionFind()
+    def _all_on_grid(self, choice: Floats) -> Floats:
+        """No islands, and every block lit that the grid can reach: by live branches, then closed ones, then ties."""
+        is_edge, was_closed = self.choices.is_edge[self.links], self.choices.was_closed[self.links]
+        choice = self._with_links(choice, (choice[self.links] > 0.5) & is_edge)
+        live, joined = choice[self.links] > 0.5, nx.utils.UnionFind()
         joined.union(_SOURCE, *self.choices.switching.root_blocks)
-        weight = np.where(live, np.inf, weight[self.links])
-        for link in np.argsort(-weight, kind="stable")[: (weight > 0).sum()].tolist():
+        for link in sorted(np.flatnonzero(is_edge).tolist(), key=lambda link: (not live[link], not was_closed[link])):
             first, second = self.ends[link].tolist()
             live[link] |= joined[first] != joined[second]
             joined.union(first, second)
-        return self.with_links(choice, live)
+        return self._with_links(choice, live)
 
-    def with_links(self, choice: Floats, live: Flags) -> Floats:
+    def _with_links(self, choice: Floats, live: Flags) -> Floats:
         """The choice in which just these links are live, as far as a source reaches them."""
         topology = self.choices.topology(choice)
         conducts = np.asarray(topology.closed.all(axis=1))[self._branch]
@@ -78,12 +78,10 @@ class Neighbourhoods:
     def relieved(self, choice: Floats) -> Floats:
         """All that the grid reaches is lit, with the open points moved to where it is likeliest to carry that."""
         choices, is_edge = self.choices, self.choices.is_edge[self.links]
-        on_grid = self.spanning(
-            self.with_links(choice, (choice[self.links] > 0.5) & is_edge), choices.is_edge * (1.0 + choices.was_closed)
-        )
+        on_grid = self._all_on_grid(choice)
         live = np.zeros(len(choices.problem.grid.branches), bool)
         live[self._branch[is_edge]] = on_grid[self.links[is_edge]] > 0.5
-        return self.with_links(on_grid, Relief(choices.problem, choices.sketch).relieve(live)[self._branch] & is_edge)
+        return self._with_links(on_grid, Relief(choices.problem, choices.sketch).relieve(live)[self._branch] & is_edge)
 
     def annealed(self, choice: Floats, clock: Clock) -> Iterator[Floats]:
         """Layouts of feeders and islands that may be nothing like that of `choice`, the boldest first."""
@@ -91,7 +89,7 @@ class Neighbourhoods:
         is_edge, row = choices.is_edge[self.links], choices.row[self.links]
         annealer = Annealer(choices.problem, choices.sketch)
         for live, masters in annealer.layouts(np.asarray(topology.closed.all(axis=1)), topology.masters, clock):
-            yield self.with_links(choice, np.where(is_edge, live[self._branch], masters[row * ~is_edge]))
+            yield self._with_links(choice, np.where(is_edge, live[self._branch], masters[row * ~is_edge]))
 
     def peeling(self, choice: Floats, nodes: Flags) -> list[int]:
         """Live links at `nodes`, in an order that darkens one outermost block at a time, lowest priority first."""

@@ -14,8 +14,7 @@ from pp_restoration.solve.incumbent import Incumbent
 def retreat(best: Incumbent) -> None:
     """Bisect on how many blocks stay lit, counted outwards from the grid."""
     problem = best.evaluator.problem
-    failing = np.logical_or.reduce([failure.nodes for failure in best.dispatch.failures])
-    rank = _outwards(problem, failing)
+    rank = _outwards(problem, best.dispatch.failing)
     low, high = 0, int(rank.max()) - 1
     while low <= high:
         middle = (low + high) // 2

@@ -207,8 +207,8 @@ class AreaSearch:
 
     def _shrink_until_it_holds(self, scope: Scope, dispatch: Dispatch) -> Dispatch:
         while dispatch.failures and self.learner.failures < _MOST_FAILURES and not self.clock.expired:
-            proposer, failing = self._proposer(scope), np.logical_or.reduce([f.nodes for f in dispatch.failures])
-            if (smaller := proposer.shrink(proposer.choices.of(dispatch.schedule.topology), failing)) is None:
+            proposer = self._proposer(scope)
+            if (smaller := proposer.shrink(proposer.choices.of(dispatch.schedule.topology), dispatch.failing)) is None:
                 break
             dispatch = self._try(proposer, smaller)
         return dispatch
