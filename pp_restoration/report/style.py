@@ -45,7 +45,11 @@ def legend(ax: Axes, handles: Sequence[Artist], gap: float) -> None:
         labels = [str(handle.get_label()) for handle in handles]
         columns = max(2, min(5, 88 // (max(map(len, labels)) + 6)))
         place: Look = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": gap}
-        ax.legend(handles, labels, ncols=columns, frameon=False, fontsize="small", columnspacing=1.2, **place)
+        # matplotlib 3.9 drops an entry whose label starts with an underscore, so the texts are filled in afterwards.
+        blank = [""] * len(labels)
+        box = ax.legend(handles, blank, ncols=columns, frameon=False, fontsize="small", columnspacing=1.2, **place)
+        for text, words in zip(box.get_texts(), labels, strict=True):
+            text.set_text(words)
 
 
 def nothing(ax: Axes, message: str) -> Axes:

@@ -83,12 +83,22 @@ def test_cases_are_ranked_by_what_stays_unserved_after_those_without_a_plan(ax):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["$^$ \\nonsense{", "_hidden", "柴油机", "x" * 500])
-def test_any_name_can_be_drawn(ax, name):
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("$^$ \\nonsense{", "\\$^\\$ \\nonsense{"),
+        ("_hidden", "_hidden"),
+        ("柴油机", "sgen 0"),
+        ("x" * 500, "x" * 27 + "…"),
+    ],
+)
+def test_any_name_can_be_drawn(ax, name, shown):
     plan = storm_plan()
     renamed = replace(plan, dispatch=plan.dispatch.replace({"Diesel": name}))
     ppr.plot.dispatch(renamed, ax, area="microgrid 1").figure.draw_without_rendering()
-    assert len(ax.get_legend().get_texts()) == 4
+    texts = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert len(texts) == 4
+    assert any(text.startswith(shown) for text in texts)
 
 
 def test_every_plot_returns_its_axes_and_changes_nothing_even_if_all_is_dark():
