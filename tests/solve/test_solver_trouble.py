@@ -9,6 +9,7 @@ import highspy
 import pytest
 
 import pp_restoration as ppr
+from pp_restoration.solve.proposer import Proposer
 from tests.support.islands import close_to
 from tests.support.nets import LOSSLESS, add_generator, add_tie, clone, feeder, same_tables
 from tests.support.promises import broken_promises, checked_restore
@@ -75,6 +76,18 @@ def test_a_false_infeasible_from_presolve_is_not_believed(net, monkeypatch, solv
     monkeypatch.setattr(highspy.Highs, "getModelStatus", status)
     assert ppr.restore(net, OUTAGES, shedding="none", solver=solver).unserved_mwh == close_to(BEST_MWH)
     assert lies
+
+
+def test_a_bound_that_the_solver_itself_contradicts_is_withdrawn(net, monkeypatch):
+    def call_the_start_optimal(proposer, start, *_, **__):
+        proposer.proved = start.value
+        return start, start.value
+
+    monkeypatch.setattr(Proposer, "prove", call_the_start_optimal)
+    plan = checked_restore(net, OUTAGES, shedding="none")
+    assert plan.unserved_mwh < ALL_DARK_MWH - 0.1
+    assert plan.lower_bound == 0
+    assert plan.status != "optimal"
 
 
 @pytest.mark.parametrize(
