@@ -4,23 +4,23 @@ The names in `__all__` are the public interface. Every other module is internal 
 """
 
 from pp_restoration import networks, plot
+from pp_restoration.api.control import RestorationControl
+from pp_restoration.api.controller_profiles import profiles_from_controllers
+from pp_restoration.api.loading import load
+from pp_restoration.api.outage_sets import n_minus_1, random_storms
+from pp_restoration.api.pareto import ParetoFront, pareto_front
+from pp_restoration.api.plan import Plan
+from pp_restoration.api.restore import restore
+from pp_restoration.api.sampling import sample_scenarios
+from pp_restoration.api.sensitivity import sensitivity
+from pp_restoration.api.sweep import sweep
 from pp_restoration.errors import InputError, RestorationWarning, SolverError
 from pp_restoration.files.forecast import read_forecast
 from pp_restoration.files.net import read_net
 from pp_restoration.files.outages import read_outages
 from pp_restoration.files.profiles import read_profiles
-from pp_restoration.files.saved import load
-from pp_restoration.plan.plan import Plan
-from pp_restoration.plan.writing import reset
-from pp_restoration.restore import restore
 from pp_restoration.scenarios.profiles import Scenarios
-from pp_restoration.scenarios.sampling import sample_scenarios
-from pp_restoration.studies.control import RestorationControl
-from pp_restoration.studies.controller_profiles import profiles_from_controllers
-from pp_restoration.studies.outage_sets import n_minus_1, random_storms
-from pp_restoration.studies.pareto import ParetoFront, pareto_front
-from pp_restoration.studies.sensitivity import sensitivity
-from pp_restoration.studies.sweep import sweep
+from pp_restoration.writeback.writing import reset
 
 __all__ = [
     "InputError",

@@ -1,6 +1,7 @@
 """Names for the array types that the package passes around."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,17 @@ Complexes = NDArray[Any]
 Ints = NDArray[Any]
 Flags = NDArray[Any]
 Objects = NDArray[Any]
+
+
+class Varying:
+    """Base of a dataclass whose fields named in `VARYING` have a row per snapshot."""
+
+    VARYING: ClassVar[tuple[str, ...]] = ()
+
+    def at(self, snapshots: Ints) -> Self:
+        """The same, cut down to some snapshots."""
+        rows = {name: getattr(self, name)[snapshots] for name in self.VARYING}
+        return replace(self, **rows)  # type: ignore[type-var]
 
 
 def ratio(above: Any, below: Any, otherwise: float = 0.0) -> NDArray[Any]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 _LISTED = 50
 
 
-class Problem(NamedTuple):
+class Flaw(NamedTuple):
     """One fault in the input, and where it is."""
 
     message: str
@@ -25,8 +25,8 @@ class Problem(NamedTuple):
 class InputError(ValueError):
     """The input cannot be used. `problems` lists every fault found, with table, index and column."""
 
-    def __init__(self, problems: str | Iterable[Problem]) -> None:
-        self.problems = [Problem(problems)] if isinstance(problems, str) else list(dict.fromkeys(problems))
+    def __init__(self, problems: str | Iterable[Flaw]) -> None:
+        self.problems = [Flaw(problems)] if isinstance(problems, str) else list(dict.fromkeys(problems))
         super().__init__(self.problems)
 
     def __str__(self) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import pandapower as pp
 import pandas as pd
 
-from pp_restoration.errors import InputError, Problem, suggestion
+from pp_restoration.errors import Flaw, InputError, suggestion
 from pp_restoration.scenarios.factors import find_bases, scale
 from pp_restoration.scenarios.profiles import Scenarios
 
@@ -65,14 +65,14 @@ def load(name: str, *, scenarios: int | None = None, steps: slice | None = None)
     forecast = pd.read_csv(files["forecast"], index_col=0)
     days = [day for _, day in pd.read_csv(files["factors"]).groupby("scenario")]
 
-    problems: list[Problem] = []
+    problems: list[Flaw] = []
     bases = find_bases(net, problems)
     if scenarios is not None and not (isinstance(scenarios, Integral) and 1 <= scenarios <= len(days)):
-        problems.append(Problem(f"must be a whole number from 1 to {len(days)}, not {scenarios!r}", "scenarios"))
+        problems.append(Flaw(f"must be a whole number from 1 to {len(days)}, not {scenarios!r}", "scenarios"))
     steps = slice(None) if steps is None else steps
     if not _selects_a_run(steps, len(forecast)):
         message = f"must be a slice of consecutive steps within slice(0, {len(forecast)}), not {steps!r}"
-        problems.append(Problem(message, "steps"))
+        problems.append(Flaw(message, "steps"))
     if problems:
         raise InputError(problems)
 
@@ -106,7 +106,7 @@ def _gather(folder: Path) -> tuple[dict[str, Any], dict[str, Path]]:
 def _build_net(name: str, settings: dict[str, Any], files: dict[str, Path]) -> pp.pandapowerNet:
     known = ["bus", "ext_grid", *_CREATORS, "forecast", "factors"]
     if unknown := sorted(set(files) - set(known)):
-        raise InputError(Problem(f"is no table of a study; {suggestion(t, known)}", files[t].name) for t in unknown)
+        raise InputError(Flaw(f"is no table of a study; {suggestion(t, known)}", files[t].name) for t in unknown)
 
     def read(table: str) -> pd.DataFrame:
         frame = pd.read_csv(files[table], index_col="index", dtype={"name": str}, float_precision="round_trip")

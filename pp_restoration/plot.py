@@ -1,8 +1,5 @@
 """Plots of plans, fronts and sweeps. Each draws on `ax`, or on a new pyplot figure, and returns the Axes."""
 
-from pp_restoration.report.comparisons import critical_elements, pareto
-from pp_restoration.report.network import network
-from pp_restoration.report.schedules import demand_response, dispatch, storage
-from pp_restoration.report.voltage import voltage
+from pp_restoration.report.plots import critical_elements, demand_response, dispatch, network, pareto, storage, voltage
 
 __all__ = ["critical_elements", "demand_response", "dispatch", "network", "pareto", "storage", "voltage"]

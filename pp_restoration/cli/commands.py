@@ -9,16 +9,16 @@ from pathlib import Path
 import pandapower as pp
 import pandas as pd
 
+from pp_restoration.api.pareto import pareto_front
+from pp_restoration.api.plan import Plan
+from pp_restoration.api.restore import restore
+from pp_restoration.api.sensitivity import sensitivity
+from pp_restoration.api.sweep import sweep
 from pp_restoration.cli.folder import OutputFolder
 from pp_restoration.cli.inputs import flag_error, given, input_files, read_cases, read_damage, read_inputs
 from pp_restoration.files import export
-from pp_restoration.plan.plan import Plan
 from pp_restoration.report.comparisons import ranked
 from pp_restoration.report.page import write_report, write_sweep_report
-from pp_restoration.restore import restore
-from pp_restoration.studies.pareto import pareto_front
-from pp_restoration.studies.sensitivity import sensitivity
-from pp_restoration.studies.sweep import sweep
 
 _REPORT, _NET, _PLAN, _FRONT, _CASES = "report.html", "restored_net.json", "plan.json", "front.json", "cases"
 _TABLES = {"csv": "tables", "xlsx": "tables.xlsx"}
@@ -60,7 +60,7 @@ def _sensitivity(args: Namespace) -> bool:
     with out.writing() as folder:
         _write_plan(folder, plan, net)
         _write_tables(folder, args, {"sensitivity": variants, **export.plan_tables(plan)})
-        write_report(folder / _REPORT, plan, variants=variants)
+        write_report(folder / _REPORT, plan, plan.correction, variants=variants)
     _show(out, variants.drop(columns=["weighted_unserved_mwh", "time_s"]).to_string(float_format="{:.3f}".format))
     return bool(variants.ac_ok.all())
 

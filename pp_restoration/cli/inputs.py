@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 from pandapower import pandapowerNet
 
 from pp_restoration import networks
-from pp_restoration.errors import InputError, Problem, suggestion
+from pp_restoration.api.outage_sets import n_minus_1, random_storms
+from pp_restoration.api.sampling import sample_scenarios
+from pp_restoration.errors import Flaw, InputError, suggestion
 from pp_restoration.files.forecast import read_timed_forecast
 from pp_restoration.files.net import read_net
 from pp_restoration.files.outages import read_outages
@@ -18,8 +20,6 @@ from pp_restoration.files.text import refusal
 from pp_restoration.network.outages import Outages
 from pp_restoration.problem.options import Options
 from pp_restoration.scenarios.profiles import Scenarios
-from pp_restoration.scenarios.sampling import sample_scenarios
-from pp_restoration.studies.outage_sets import n_minus_1, random_storms
 
 
 class Inputs(NamedTuple):
@@ -40,7 +40,7 @@ def given(**keywords: Any) -> dict[str, Any]:
 
 
 def flag_error(flag: str, message: str) -> InputError:
-    return InputError([Problem(message, flag)])
+    return InputError([Flaw(message, flag)])
 
 
 def read_inputs(args: Namespace) -> Inputs:

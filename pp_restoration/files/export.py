@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from openpyxl import Workbook
@@ -13,17 +13,15 @@ from openpyxl.cell import WriteOnlyCell
 
 from pp_restoration.files.atomic import atomic_write
 from pp_restoration.files.text import FilePath, refusal
-
-if TYPE_CHECKING:
-    from pp_restoration.plan.plan import Plan
-    from pp_restoration.studies.pareto import ParetoFront
+from pp_restoration.results.front import FrontData
+from pp_restoration.results.plan import PlanData
 
 EXCEL_ROWS, _EXCEL_CHARACTERS = 1_048_576, 32_767
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def plan_tables(plan: "Plan") -> dict[str, pd.DataFrame]:
+def plan_tables(plan: PlanData) -> dict[str, pd.DataFrame]:
     values = {field.name: getattr(plan, field.name) for field in fields(plan)}
     figures = {name: value for name, value in values.items() if isinstance(value, str | int | float)}
     damaged = [(table, index) for table, indices in plan.outages.items() for index in indices]
@@ -36,7 +34,7 @@ def plan_tables(plan: "Plan") -> dict[str, pd.DataFrame]:
     }
 
 
-def front_tables(front: "ParetoFront") -> dict[str, pd.DataFrame]:
+def front_tables(front: FrontData) -> dict[str, pd.DataFrame]:
     return {"front": front.table, "payoff": front.payoff, "budgets": front.budgets, **plan_tables(front.compromise)}
 
 

@@ -10,7 +10,7 @@ import pandapower as pp
 import pandas as pd
 from pandapower.toolbox import pp_elements
 
-from pp_restoration.errors import InputError, Problem
+from pp_restoration.errors import Flaw, InputError
 from pp_restoration.files.text import FilePath, decode, is_workbook, read_bytes, refusal
 
 
@@ -37,7 +37,7 @@ def read_net(path: FilePath) -> pp.pandapowerNet:
         if not (isinstance(net.get(name), Real) and 0 < net[name] < math.inf):
             faults.append(f"{name} must be a positive number, not {net.get(name)!r}")
     if faults:
-        raise InputError(Problem(fault, str(path)) for fault in faults)
+        raise InputError(Flaw(fault, str(path)) for fault in faults)
     if not len(net.get("bus", ())):
         raise refusal(path, "holds no pandapower net with buses")
     return net

@@ -10,7 +10,7 @@ from pp_restoration.files.numbers import as_index, read_numbers
 from pp_restoration.files.steps import is_step_heading, read_steps
 from pp_restoration.files.table import Table, as_key, as_text, is_note, read_table
 from pp_restoration.files.text import FilePath
-from pp_restoration.network.timeline import PROFILE_COLUMNS
+from pp_restoration.network.profiles import PROFILE_COLUMNS
 from pp_restoration.scenarios.profiles import Scenarios
 
 _HEADING = re.compile(r"([a-z][\w ]*)\.([a-z][\w ]*)\.\s*(?:name\s*=\s*(.+)|(\d+))", re.IGNORECASE)

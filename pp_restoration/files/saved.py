@@ -11,24 +11,24 @@ from typing import Any
 
 import pandapower as pp
 
+from pp_restoration.checks.ac import AcReport
 from pp_restoration.errors import InputError
 from pp_restoration.files.atomic import atomic_write
 from pp_restoration.files.text import FilePath, decode, read_bytes, refusal
 from pp_restoration.files.values import decode as decode_value
 from pp_restoration.files.values import encode
 from pp_restoration.network.topology import Operation
-from pp_restoration.plan.edits import Cells, Edits
-from pp_restoration.plan.plan import Decisions, Origin, Plan
-from pp_restoration.plan.validation import AcReport
 from pp_restoration.problem.options import Options
+from pp_restoration.results.front import FrontData
+from pp_restoration.results.plan import Decisions, Origin, PlanData
 from pp_restoration.scenarios.profiles import Scenarios
-from pp_restoration.studies.pareto import ParetoFront
+from pp_restoration.writeback.edits import Cells, Edits
 
 FORMAT, VERSION = "pp_restoration", 1
 
 
-def save(result: Plan | ParetoFront, path: FilePath) -> None:
-    plans = [result] if isinstance(result, Plan) else result.plans
+def save(result: PlanData | FrontData, path: FilePath) -> None:
+    plans = [result] if isinstance(result, PlanData) else result.plans
     # The plans of a front share their net and profiles.
     net, scenarios = plans[0]._origin.net, plans[0]._origin.scenarios
     content = encode(
@@ -39,7 +39,7 @@ def save(result: Plan | ParetoFront, path: FilePath) -> None:
                 for probability, profiles in zip(scenarios.probabilities, scenarios.profiles, strict=True)
             ],
             "plans": [_store_plan(plan) for plan in plans],
-            "front": None if isinstance(result, Plan) else _attributes(result, but="plans"),
+            "front": None if isinstance(result, PlanData) else _attributes(result, but="plans"),
         }
     )
     header = {"format": FORMAT, "version": VERSION, "written_by": version("pp_restoration")}
@@ -48,8 +48,7 @@ def save(result: Plan | ParetoFront, path: FilePath) -> None:
         temporary.write_text(_compact(document) + "\n", encoding="ascii")
 
 
-def load(path: FilePath) -> Plan | ParetoFront:
-    """Return the plan or front that its `save` wrote. No code in the file is run, and no module that it names."""
+def read_saved(path: FilePath) -> PlanData | FrontData:
     try:
         document = json.loads(decode(path, read_bytes(path))[0])
     except InputError:
@@ -89,7 +88,7 @@ def _store_profiles(profiles: Any) -> list[dict[str, Any]]:
     return [{"table": table, "column": column, "values": values} for (table, column), values in profiles.items()]
 
 
-def _store_plan(plan: Plan) -> dict[str, Any]:
+def _store_plan(plan: PlanData) -> dict[str, Any]:
     decisions, edits = plan._origin.decisions, plan._origin.edits
     return {
         "results": _attributes(plan, but="ac"),
@@ -109,7 +108,7 @@ def _store_plan(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _rebuild(content: dict[str, Any]) -> Plan | ParetoFront:
+def _rebuild(content: dict[str, Any]) -> PlanData | FrontData:
     net = pp.create_empty_network(add_stdtypes=False)
     current = net.format_version
     net.update(content["net"])
@@ -121,10 +120,10 @@ def _rebuild(content: dict[str, Any]) -> Plan | ParetoFront:
         [day["probability"] for day in days],
     )
     plans = [_rebuild_plan(stored, net, scenarios) for stored in content["plans"]]
-    return plans[0] if content["front"] is None else ParetoFront(**content["front"], plans=plans)
+    return plans[0] if content["front"] is None else FrontData(**content["front"], plans=plans)
 
 
-def _rebuild_plan(stored: dict[str, Any], net: pp.pandapowerNet, scenarios: Scenarios) -> Plan:
+def _rebuild_plan(stored: dict[str, Any], net: pp.pandapowerNet, scenarios: Scenarios) -> PlanData:
     decided = stored["decisions"]
     decisions = Decisions(
         operations=[Operation(table=op["table"], element=op["element"], on=op["on"]) for op in decided["operations"]],
@@ -140,4 +139,4 @@ def _rebuild_plan(stored: dict[str, Any], net: pp.pandapowerNet, scenarios: Scen
     origin = Origin(
         net=net, scenarios=scenarios, options=Options(**stored["options"]), decisions=decisions, edits=edits
     )
-    return Plan(**stored["results"], ac=AcReport(**stored["ac"]), _origin=origin)
+    return PlanData(**stored["results"], ac=AcReport(**stored["ac"]), _origin=origin)

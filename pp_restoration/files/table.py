@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any
 from unicodedata import normalize
 
-from pp_restoration.errors import InputError, Problem, RestorationWarning
+from pp_restoration.errors import Flaw, InputError, RestorationWarning
 from pp_restoration.files.text import FilePath, decode, is_workbook, read_bytes, refusal
 
 Cell = str | float
@@ -34,13 +34,13 @@ class Table:
     columns: dict[str, list[Cell]]
     delimiter: str | None
     guessed_encoding: bool
-    problems: list[Problem] = field(default_factory=list)
+    problems: list[Flaw] = field(default_factory=list)
     step_h: float | None = None  # known once the step column has been read, if that holds times
 
     def report(self, message: str, at: int | None = None, column: str | None = None) -> None:
         """Note a problem; `at` counts data rows, and the message gives the file's own row number."""
         place = self.path if at is None else f"{self.path}, row {self.rows[at]}"
-        self.problems.append(Problem(message, place, None, column or None))
+        self.problems.append(Flaw(message, place, None, column or None))
 
     def check(self) -> None:
         if self.problems:

@@ -4,7 +4,7 @@ import codecs
 import os
 from pathlib import Path
 
-from pp_restoration.errors import InputError, Problem
+from pp_restoration.errors import Flaw, InputError
 
 FilePath = str | os.PathLike[str]
 
@@ -20,7 +20,7 @@ _MARKS = (
 
 def refusal(path: FilePath, message: str) -> InputError:
     """Return the error for a file that cannot be used at all."""
-    return InputError([Problem(message, str(path))])
+    return InputError([Flaw(message, str(path))])
 
 
 def read_bytes(path: FilePath) -> bytes:

@@ -1,24 +1,66 @@
 """The limits that a plan must keep, and the tolerances that it is judged with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from pp_restoration.arrays import Complexes, Flags, Floats
+from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Varying
 from pp_restoration.flow.ac import AcFlow
 from pp_restoration.flow.circuit import Circuit, Readings
 from pp_restoration.flow.linear import LinearFlow
-from pp_restoration.network.grid import Grid
+from pp_restoration.network.grid import Elements, Grid
 from pp_restoration.network.topology import live_parts
 
 VM_TOLERANCE, LOADING_TOLERANCE, MW_TOLERANCE = 5e-4, 0.5, 2e-4
 POWER_TOLERANCE_SHARE, ENERGY_TOLERANCE_SHARE = 2e-3, 5e-3
 
 
+class Kind(NamedTuple):
+    """A quantity that is limited. To add one, list it in `KINDS` and give it a range in `Limits.ranges`."""
+
+    name: str
+    place: Literal["nodes", "branches", "units"]
+    read: Callable[[Readings], Floats]
+
+    def elements(self, grid: Grid) -> Elements:
+        return {"nodes": grid.nodes, "branches": grid.branches, "units": grid.units}[self.place]
+
+    def nodes(self, grid: Grid) -> Ints:
+        """Element by end: the nodes that each element stands at."""
+        if self.place == "branches":
+            return grid.branches.node
+        return (grid.units.node if self.place == "units" else np.arange(len(grid.nodes)))[:, None]
+
+
+KINDS = (
+    Kind("vm_pu", "nodes", lambda readings: readings.vm),
+    Kind("loading_percent", "branches", lambda readings: readings.loading),
+    Kind("p_mw", "units", lambda readings: readings.power.real),
+    Kind("q_mvar", "units", lambda readings: readings.power.imag),
+    Kind("s_mva", "units", lambda readings: np.abs(readings.power)),
+)
+
+
+class Range(NamedTuple):
+    low: Floats
+    high: Floats
+    tolerance: Floats | float
+
+
+class Breach(NamedTuple):
+    kind: Kind
+    values: Floats
+    allowed: Floats  # the nearest values within the limits
+    broken: Flags  # where the tolerance is exceeded
+
+
 @dataclass(frozen=True)
-class Limits:
+class Limits(Varying):
     """Snapshot by node, branch and unit. Those on units are for sources that hold a voltage on the grid."""
+
+    VARYING = ("vm_min", "vm_max", "loading", "p_min", "p_max", "q_min", "q_max")
 
     vm_min: Floats
     vm_max: Floats
@@ -49,32 +91,33 @@ class Limits:
             q_max=np.fmax(self.q_max, readings.power.imag),
         )
 
-    def ranges(self, grid: Grid, masters: Flags) -> dict[str, tuple[Floats, Floats, Floats | float]]:
-        """Lower limit, upper limit and tolerance of each quantity, in the order of `Flow.quantities`."""
+    def ranges(self, grid: Grid, masters: Flags) -> dict[str, Range]:
+        """By the name of each kind."""
         units = grid.units
         size = np.nan_to_num(np.maximum(units.p_max, -units.p_min), posinf=0)
         margin = MW_TOLERANCE + POWER_TOLERANCE_SHARE * size
         s_max = np.where(masters, units.s_max, np.full(size.shape, np.inf))
         return {
-            "vm_pu": (self.vm_min, self.vm_max, VM_TOLERANCE),
-            "loading_percent": (np.broadcast_to(-np.inf, self.loading.shape), self.loading, LOADING_TOLERANCE),
-            "p_mw": (np.where(masters, units.p_min, self.p_min), np.where(masters, units.p_max, self.p_max), margin),
-            "q_mvar": (
+            "vm_pu": Range(self.vm_min, self.vm_max, VM_TOLERANCE),
+            "loading_percent": Range(np.broadcast_to(-np.inf, self.loading.shape), self.loading, LOADING_TOLERANCE),
+            "p_mw": Range(
+                np.where(masters, units.p_min, self.p_min), np.where(masters, units.p_max, self.p_max), margin
+            ),
+            "q_mvar": Range(
                 np.where(masters, units.master_q_min, self.q_min),
                 np.where(masters, units.master_q_max, self.q_max),
                 margin,
             ),
-            "s_mva": (np.broadcast_to(-np.inf, size.shape), s_max, margin),
+            "s_mva": Range(np.broadcast_to(-np.inf, size.shape), s_max, margin),
         }
 
-    def breaches(self, grid: Grid, masters: Flags, readings: Readings) -> dict[str, tuple[Floats, Floats, Flags]]:
-        """For each quantity: its values, the nearest values within the limits, and where the tolerance is exceeded."""
-        power = readings.power
-        measured = (readings.vm, readings.loading, power.real, power.imag, np.abs(power))
-        found = {}
-        for (name, (low, high, tolerance)), values in zip(self.ranges(grid, masters).items(), measured, strict=True):
-            allowed = np.clip(values, low, high)
-            found[name] = values, allowed, (values < low - tolerance) | (values > high + tolerance)
+    def breaches(self, grid: Grid, masters: Flags, readings: Readings) -> dict[str, Breach]:
+        """By the name of each kind."""
+        ranges, found = self.ranges(grid, masters), {}
+        for kind in KINDS:
+            values, (low, high, tolerance) = kind.read(readings), ranges[kind.name]
+            broken = (values < low - tolerance) | (values > high + tolerance)
+            found[kind.name] = Breach(kind, values, np.clip(values, low, high), broken)
         return found
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from pp_restoration.arrays import Floats, Ints, Objects
 from pp_restoration.model.devices import Devices
 from pp_restoration.model.loads import flexible_loads, power_per_mw, unserved_rates
-from pp_restoration.model.terms import constraints, is_number, total
+from pp_restoration.solvers.terms import constraints, is_number, total
 
 REBOUND = (0.6, 0.3, 0.1)
 

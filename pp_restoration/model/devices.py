@@ -7,9 +7,9 @@ import numpy as np
 
 from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Objects, ratio
 from pp_restoration.model.periods import Periods
-from pp_restoration.model.terms import Item, constraints, is_number, total, variables
 from pp_restoration.network.grid import Loads, Units
 from pp_restoration.problem.problem import Problem
+from pp_restoration.solvers.terms import Item, constraints, is_number, total, variables
 
 _NEGLIGIBLE_MW = 1e-9
 

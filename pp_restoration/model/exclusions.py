@@ -3,7 +3,7 @@
 import numpy as np
 
 from pp_restoration.model.devices import Devices
-from pp_restoration.model.terms import constraints, total, variables
+from pp_restoration.solvers.terms import constraints, total, variables
 
 
 def add_relaxed_exclusions(devices: Devices) -> None:

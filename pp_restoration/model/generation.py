@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_restoration.arrays import Flags, Ints, Objects
 from pp_restoration.model.devices import Devices
-from pp_restoration.model.terms import constraints, is_number, total
+from pp_restoration.solvers.terms import constraints, is_number, total
 
 _RATING_SIDES = 32
 

@@ -12,8 +12,8 @@ import numpy as np
 from pp_restoration.arrays import Complexes, Floats, ratio
 from pp_restoration.model.devices import Devices
 from pp_restoration.model.switching import Switching
-from pp_restoration.model.terms import Item, constraints, is_number, total, variables
 from pp_restoration.network.topology import roots
+from pp_restoration.solvers.terms import Item, constraints, is_number, total, variables
 
 # Where a limit is only the healthy value, the plan sits right on it, and the model's own error must not forbid that.
 _EASE_VM, _EASE_LOADING = 2e-4, 0.2

@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_restoration.arrays import Flags, Floats, Ints, Objects
 from pp_restoration.model.devices import Devices
-from pp_restoration.model.terms import constraints, is_number, total, variables
+from pp_restoration.solvers.terms import constraints, is_number, total, variables
 
 
 def add_storage(devices: Devices, which: Flags) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 from pp_restoration.arrays import Flags, Objects
 from pp_restoration.model.devices import Status
 from pp_restoration.model.sketch import Sketch
-from pp_restoration.model.terms import Item, constraints, is_number, total, variables
 from pp_restoration.network.topology import roots, usable_units
 from pp_restoration.problem.problem import Problem
+from pp_restoration.solvers.terms import Item, constraints, is_number, total, variables
 
 
 class Switching:

@@ -8,7 +8,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Complexes, Floats, ratio
-from pp_restoration.errors import Problem
+from pp_restoration.errors import Flaw
 from pp_restoration.network.branches import read_branches, read_switches
 from pp_restoration.network.grid import Grid, Nodes
 from pp_restoration.network.loads import read_loads
@@ -57,17 +57,17 @@ def check_structure(tables: Tables) -> None:
     for table in BUS_COLUMNS:
         frame = tables.net.get(table)
         if not isinstance(frame, pd.DataFrame):
-            tables.problems.append(Problem("the table is missing; run pandapower.convert_format(net)", table))
+            tables.problems.append(Flaw("the table is missing; run pandapower.convert_format(net)", table))
         elif len(frame) and frame.index.inferred_type != "integer":
-            tables.problems.append(Problem("the index must hold integers", table))
+            tables.problems.append(Flaw("the index must hold integers", table))
         else:
             tables.refuse(table, frame.index.duplicated(), None, "the index appears twice")
     if not tables.problems and tables.net.bus.empty:
-        tables.problems.append(Problem("the net has no buses", "bus"))
+        tables.problems.append(Flaw("the net has no buses", "bus"))
     for name in ("f_hz", "sn_mva"):
         value = tables.net.get(name)
         if not (isinstance(value, Real) and 0 < float(value) < np.inf):
-            tables.problems.append(Problem(f"must be a number above 0, not {value}", "net", None, name))
+            tables.problems.append(Flaw(f"must be a number above 0, not {value}", "net", None, name))
     tables.raise_problems()
 
 
@@ -91,7 +91,7 @@ def _refuse_unmodelled(tables: Tables) -> None:
             tables.refuse(table, tables.flag(table, "in_service", True), "in_service", message)
     for name, value in tables.net.get("user_pf_options", {}).items():
         if name in _REFUSED_OPTIONS and value == _REFUSED_OPTIONS[name]:
-            tables.problems.append(Problem(f"{value!r} cannot be modelled; remove it", "user_pf_options", None, name))
+            tables.problems.append(Flaw(f"{value!r} cannot be modelled; remove it", "user_pf_options", None, name))
 
 
 def _nodes(tables: Tables, vn_kv: Floats) -> Nodes:

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Objects
+from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Objects, Varying
 from pp_restoration.network.timeline import Timeline
 
 
@@ -84,8 +84,10 @@ class Switches(Elements):
 
 
 @dataclass(frozen=True)
-class Loads(Elements):
+class Loads(Elements, Varying):
     """Loads, motors and asymmetric loads."""
+
+    VARYING = ("demand",)
 
     node: Ints
     demand: Complexes  # zero if out of service
@@ -99,8 +101,10 @@ class Loads(Elements):
 
 
 @dataclass(frozen=True)
-class Units(Elements):
+class Units(Elements, Varying):
     """Everything that can feed in. Positive is generation, for storage too."""
+
+    VARYING = ("set_point", "vm_set", "p_min", "p_max", "q_min", "q_max", "master_q_min", "master_q_max")
 
     node: Ints
     in_service: Flags

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from pp_restoration.arrays import Flags
-from pp_restoration.errors import Problem, suggestion
+from pp_restoration.errors import Flaw, suggestion
 from pp_restoration.network.grid import Elements, Grid
-from pp_restoration.network.tables import Tables, find_elements
+from pp_restoration.network.names import find_elements
+from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import Operation, components, read_gates, roots
 
 Outages = Mapping[str, Any]
@@ -28,14 +29,12 @@ class Damage:
 def find_outages(tables: Tables, outages: Outages) -> dict[str, list[int]]:
     """Resolve the user's outages to sorted index labels."""
     if not isinstance(outages, Mapping):
-        tables.problems.append(
-            Problem(f'must be a dict like {{"line": [3, 7]}}, not {type(outages).__name__}', "outages")
-        )
+        tables.problems.append(Flaw(f'must be a dict like {{"line": [3, 7]}}, not {type(outages).__name__}', "outages"))
         return {}
     found = {}
     for table, given in outages.items():
         if table not in OUTAGE_TABLES:
-            tables.problems.append(Problem(f"cannot be in the outages; {suggestion(table, OUTAGE_TABLES)}", str(table)))
+            tables.problems.append(Flaw(f"cannot be in the outages; {suggestion(table, OUTAGE_TABLES)}", str(table)))
             continue
         given = given.ravel().tolist() if isinstance(given, np.ndarray) else given
         wanted = given if isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping) else [given]

@@ -8,7 +8,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Flags, Floats, Ints, Objects
-from pp_restoration.errors import InputError, Problem, suggestion
+from pp_restoration.errors import Flaw, InputError, suggestion
 
 # Beyond this a value is a typing error, and would swamp the solver's tolerances.
 LARGEST = 1e9
@@ -20,7 +20,7 @@ class Tables:
 
     def __init__(self, net: pandapowerNet) -> None:
         self.net = net
-        self.problems: list[Problem] = []
+        self.problems: list[Flaw] = []
 
     def raise_problems(self) -> None:
         if self.problems:
@@ -34,7 +34,7 @@ class Tables:
         for row in np.flatnonzero(rows):
             value = frame[column].iloc[row] if column in frame else None
             text = message.replace("{value}", repr(value) if isinstance(value, str) else str(value))
-            self.problems.append(Problem(text, table, frame.index[row], column))
+            self.problems.append(Flaw(text, table, frame.index[row], column))
 
     def number(
         self,
@@ -102,7 +102,7 @@ class Tables:
         self.refuse(table, missing, column, f"there is no {target} {{value}}")
         # pandapower indexes arrays with these columns, except for those of lines.
         if len(found) and not missing.any() and table != "line" and self.net[table].dtypes.get(column) == np.float64:
-            self.problems.append(Problem("must be stored as integers, not as floats", table, None, column))
+            self.problems.append(Flaw("must be stored as integers, not as floats", table, None, column))
         return np.maximum(found, 0)
 
     def ordered(self, table: str, low: str, high: str, lows: Floats, highs: Floats) -> None:
@@ -132,29 +132,3 @@ def _truth(cell: object) -> float:
     if isinstance(cell, Real | np.bool_):
         return float(cell)
     return np.nan if _blank(cell) else -1.0
-
-
-def find_elements(tables: Tables, table: str, wanted: Iterable[object], context: str) -> list[int | None]:
-    """Return the row of each element: an integer is its index, a string its name. Unknown ones give None."""
-    frame = tables.net[table]
-    names = None
-    rows: list[int | None] = []
-    for element in wanted:
-        column = None
-        if isinstance(element, str):
-            names = tables.text(table, "name") if names is None else names
-            column, found = "name", np.flatnonzero((names == element) & bool(element))
-            message = f"no {table} is named {element!r}"
-            if len(found) > 1:
-                message = f"{element!r} names {len(found)} elements ({frame.index[found][:5].tolist()}); give the index"
-            elif element.strip().isdigit():
-                message += "; to mean an index, give an integer"
-        elif isinstance(element, Real) and not isinstance(element, bool) and element % 1 == 0:
-            found = np.array([frame.index.get_loc(element)] if element in frame.index else [], int)
-            message = f"there is no such {table}"
-        else:
-            found, message, element = np.array([], int), "give an integer index or a name", repr(element)
-        if len(found) != 1:
-            tables.problems.append(Problem(f"{message} (in {context})", table, element, column))
-        rows.append(int(found[0]) if len(found) == 1 else None)
-    return rows

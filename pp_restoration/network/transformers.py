@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_restoration.arrays import Complexes, Flags, Floats, Objects, ratio
-from pp_restoration.errors import Problem
+from pp_restoration.errors import Flaw
 from pp_restoration.network.tables import Tables
 
 SIDES = ("hv", "mv", "lv")
@@ -107,7 +107,7 @@ def _tap_factor(tables: Tables, table: str, changer: str) -> Complexes:
     kind: Objects = tables.text(table, f"{changer}_changer_type")
     if f"{changer}_phase_shifter" in tables.net[table] and f"{changer}_changer_type" not in tables.net[table]:
         message = "dates from before pandapower 3; run pandapower.convert_format(net)"
-        tables.problems.append(Problem(message, table, None, f"{changer}_phase_shifter"))
+        tables.problems.append(Flaw(message, table, None, f"{changer}_phase_shifter"))
     steps = np.nan_to_num(
         tables.number(table, f"{changer}_pos", np.nan) - tables.number(table, f"{changer}_neutral", np.nan)
     )

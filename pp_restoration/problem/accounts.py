@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_restoration.arrays import Complexes, Flags, Floats
+from pp_restoration.arrays import Complexes, Flags, Floats, Varying
 from pp_restoration.network.topology import Topology
 from pp_restoration.problem.problem import Problem
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Schedule(Varying):
     """A topology with the power of every load and unit in every snapshot."""
+
+    VARYING = ("served", "output")
 
     topology: Topology
     served: Complexes

@@ -4,18 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_restoration.arrays import Complexes, Flags, Floats, ratio
+from pp_restoration.arrays import Complexes, Flags, Floats, Varying, ratio
 from pp_restoration.flow.limits import Limits
 from pp_restoration.network.grid import Grid
 
 
 @dataclass(frozen=True)
-class Offers:
+class Offers(Varying):
     """Snapshot by unit. `base` is the best output unless a limit or a master's price speaks against it.
 
     An `optional` unit is dispatched for the whole horizon or not at all, and then gives `otherwise`. These are
     generators with a minimum output, and storage that follows a schedule of its own on the surviving grid.
     """
+
+    VARYING = ("base", "p_more", "p_less", "q_more", "q_less", "q_per_p", "otherwise")
 
     base: Complexes
     p_more: Floats

@@ -5,7 +5,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from pp_restoration.errors import Problem, suggestion
+from pp_restoration.errors import Flaw, suggestion
 
 CHOICES = {
     "shedding": ("continuous", "whole_loads", "none"),
@@ -28,26 +28,26 @@ class Options:
     time_limit_s: float | None = 60.0
     mip_gap: float = 0.005
 
-    def problems(self) -> list[Problem]:
+    def problems(self) -> list[Flaw]:
         found = [
-            Problem(f"{getattr(self, name)!r} is not known; {suggestion(getattr(self, name), choices)}", name)
+            Flaw(f"{getattr(self, name)!r} is not known; {suggestion(getattr(self, name), choices)}", name)
             for name, choices in CHOICES.items()
             if not (isinstance(getattr(self, name), str) and getattr(self, name) in choices)
         ]
         if not 0 < _number(self.step_h) < np.inf:
-            found.append(Problem(f"must be a number above 0, not {self.step_h!r}", "step_h"))
+            found.append(Flaw(f"must be a number above 0, not {self.step_h!r}", "step_h"))
         for name in ("max_cost", "time_limit_s", "mip_gap"):
             value = getattr(self, name)
             if not (_number(value) >= 0 or (value is None and name != "mip_gap")):
-                found.append(Problem(f"must be a number of 0 or more, not {value!r}", name))
+                found.append(Flaw(f"must be a number of 0 or more, not {value!r}", name))
         if not isinstance(self.solver, str):
-            found.append(Problem(f"must be the name of a Pyomo solver, not {self.solver!r}", "solver"))
+            found.append(Flaw(f"must be the name of a Pyomo solver, not {self.solver!r}", "solver"))
         return found + flag_problems("ac_correction", self.ac_correction)
 
 
-def flag_problems(name: str, value: object) -> list[Problem]:
+def flag_problems(name: str, value: object) -> list[Flaw]:
     is_flag = isinstance(value, Integral | np.bool_) and value in (0, 1)
-    return [] if is_flag else [Problem(f"must be True or False, not {value!r}", name)]
+    return [] if is_flag else [Flaw(f"must be True or False, not {value!r}", name)]
 
 
 def _number(value: object) -> float:

@@ -1,23 +1,19 @@
-"""The restoration problem, read from a net and checked."""
+"""What a plan starts from, and what it may decide."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from pandapower import pandapowerNet
 
-from pp_restoration.arrays import Complexes, Flags, Floats
+from pp_restoration.arrays import Complexes, Flags, Floats, Ints
 from pp_restoration.flow.circuit import Readings
-from pp_restoration.flow.limits import Limits, measure
-from pp_restoration.network.convert import check_structure, read_grid
+from pp_restoration.flow.limits import Limits
 from pp_restoration.network.grid import Grid
-from pp_restoration.network.outages import Damage, Outages, find_outages, isolate
-from pp_restoration.network.tables import Tables
-from pp_restoration.network.timeline import read_timeline
-from pp_restoration.network.topology import Gates, Topology, components, reached, read_gates, roots, usable_units
-from pp_restoration.problem.offers import Offers, make_offers
+from pp_restoration.network.outages import Damage
+from pp_restoration.network.timeline import Timeline
+from pp_restoration.network.topology import Gates, Topology, reached, roots, usable_units
+from pp_restoration.problem.offers import Offers
 from pp_restoration.problem.options import Options
-from pp_restoration.scenarios.profiles import Profiles, Scenarios
 
 
 @dataclass(frozen=True)
@@ -75,75 +71,21 @@ class Problem:
         served = loads.demand * (topology.loads_on & nodes[loads.node])
         return served, output * (usable_units(self.grid) & nodes[units.node])
 
+    def at(self, snapshots: Ints) -> "Problem":
+        """The same problem, with some of its snapshots as the steps of one scenario."""
+        grid, time = self.grid, self.grid.timeline
+        values = {key: profile[snapshots] for key, profile in time.values.items()}
+        timeline = Timeline(len(snapshots), time.step_h, np.ones(1), values)
+        return replace(
+            self,
+            grid=replace(grid, timeline=timeline, loads=grid.loads.at(snapshots), units=grid.units.at(snapshots)),
+            healthy=Readings(*(readings[snapshots] for readings in self.healthy)),
+            offers=self.offers.at(snapshots),
+            limits=self.limits.at(snapshots),
+            ac_limits=self.ac_limits.at(snapshots),
+            linear_limits=self.linear_limits.at(snapshots),
+        )
+
     def unprotected(self, nodes: Flags) -> "Problem":
         """The same problem, where customers at `nodes` may be shed although they still have the grid."""
         return replace(self, protected=self.protected & ~nodes)
-
-
-def read_problem(
-    net: pandapowerNet, outages: Outages, profiles: Profiles | Scenarios | None, options: Options
-) -> Problem:
-    """Check all input, isolate the damage, and find the area cut off. Raises one InputError for all faults."""
-    tables = Tables(net)
-    tables.problems += (faults := options.problems())
-    if not isinstance(net, pandapowerNet):
-        raise TypeError(f"the first argument must be a pandapower net, not {type(net).__name__}")
-    check_structure(Tables(net))
-    timeline = read_timeline(tables, profiles, 1.0 if faults else options.step_h)
-    healthy = read_grid(tables, timeline)
-    damaged = find_outages(tables, outages)
-    tables.raise_problems()
-    _check_voltage_set_points(tables, healthy)
-    grid, damage = isolate(healthy, damaged, options.isolation == "switches")
-    gates = read_gates(grid)
-    fed = reached(grid, np.asarray(gates.closed.all(axis=1)), roots(grid))
-
-    before, linear_before = _at_set_points(healthy, read_gates(healthy).closed)
-    after, linear_after = _at_set_points(grid, gates.closed)
-    limits = Limits.stated(grid).admitting(before)
-    sound = _sound_parts(grid, gates, limits, after)
-    ac_limits = limits.admitting(_only(grid, after, sound))
-    linear_limits = ac_limits.admitting(linear_before).admitting(_only(grid, linear_after, sound))
-    offers = make_offers(grid, fed[grid.units.node], linear_limits, before.power)
-    return Problem(grid, gates, damage, options, offers, fed, fed, before, limits, ac_limits, linear_limits)
-
-
-def _at_set_points(grid: Grid, closed: Flags) -> tuple[Readings, Readings]:
-    usable = usable_units(grid)
-    return measure(
-        grid, closed, roots(grid), grid.units.regulates & usable, grid.loads.demand, grid.units.set_point * usable
-    )
-
-
-def _sound_parts(grid: Grid, gates: Gates, limits: Limits, readings: Readings) -> Flags:
-    """The nodes of those connected parts that keep their limits, within tolerance, in every snapshot."""
-    label, broken = components(grid, np.asarray(gates.closed.all(axis=1))), np.any(np.isnan(readings.vm), axis=0)
-    attached = np.where(gates.closed[:, 0], grid.branches.node[:, 0], grid.branches.node[:, 1])
-    places = (np.arange(len(grid.nodes)), attached, *[grid.units.node] * 3)
-    breaches = limits.breaches(grid, np.zeros(len(grid.units), bool), readings)
-    for place, (_, _, breached) in zip(places, breaches.values(), strict=True):
-        broken[place[breached.any(axis=0)]] = True
-    return ~np.isin(label, label[broken])
-
-
-def _only(grid: Grid, readings: Readings, nodes: Flags) -> Readings:
-    return readings._replace(
-        vm=np.where(nodes, readings.vm, np.nan),
-        loading=np.where(nodes[grid.branches.node].any(axis=1), readings.loading, np.nan),
-        power=np.where(nodes[grid.units.node], readings.power, complex(np.nan, np.nan)),
-    )
-
-
-def _check_voltage_set_points(tables: Tables, grid: Grid) -> None:
-    """pandapower cannot solve a net in which two sources hold one bus at different voltages."""
-    units = grid.units
-    fused = components(grid, read_gates(grid).closed.all(axis=1) & (grid.branches.z == 0))
-    first: dict[int, int] = {}
-    for unit in np.flatnonzero((units.is_root | units.regulates) & usable_units(grid)).tolist():
-        other = first.setdefault(int(fused[units.node[unit]]), unit)
-        if not np.allclose(units.vm_set[:, unit], units.vm_set[:, other]):
-            rows = tables.net[units.table[unit]].index == units.index[unit]
-            tables.refuse(
-                units.table[unit], rows, "vm_pu", f"differs from that of {units.label(other)} on the same bus"
-            )
-    tables.raise_problems()

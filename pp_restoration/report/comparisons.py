@@ -8,16 +8,16 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import StrMethodFormatter
 
-from pp_restoration.errors import InputError, Problem
+from pp_restoration.errors import Flaw, InputError
 from pp_restoration.report import style
-from pp_restoration.studies.pareto import ParetoFront
+from pp_restoration.results.front import FrontData
 
 _SWEEP_COLUMNS = ("label", "cut_off_mwh", "unserved_mwh", "ac_ok")
 
 
-def pareto(front: ParetoFront, ax: Axes | None = None) -> Axes:
+def pareto(front: FrontData, ax: Axes | None = None) -> Axes:
     """Plot weighted unserved energy against cost for each plan of the front, with the compromise marked."""
-    if not isinstance(front, ParetoFront):
+    if not isinstance(front, FrontData):
         raise InputError(f"expected a ParetoFront, not {type(front).__name__}")
     ax, table = style.axes(ax), front.table
     points = table[["cost", "weighted_unserved_mwh"]]
@@ -48,9 +48,9 @@ def critical_elements(sweep_table: pd.DataFrame, ax: Axes | None = None, *, top:
     """
     if not isinstance(sweep_table, pd.DataFrame):
         raise InputError(f"expected the table of a sweep, not {type(sweep_table).__name__}")
-    problems = [Problem("is missing", "sweep_table", None, name) for name in _SWEEP_COLUMNS if name not in sweep_table]
+    problems = [Flaw("is missing", "sweep_table", None, name) for name in _SWEEP_COLUMNS if name not in sweep_table]
     if not isinstance(top, Integral) or top < 1:
-        problems.append(Problem(f"must be a whole number of 1 or more, not {top!r}", "top"))
+        problems.append(Flaw(f"must be a whole number of 1 or more, not {top!r}", "top"))
     if problems:
         raise InputError(problems)
     cases = ranked(sweep_table.drop_duplicates("label"))

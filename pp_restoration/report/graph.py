@@ -6,8 +6,8 @@ from pandapower import pandapowerNet
 
 from pp_restoration.network.convert import BUS_COLUMNS
 from pp_restoration.network.tables import Tables
-from pp_restoration.plan.plan import Plan
-from pp_restoration.plan.writing import working_copy
+from pp_restoration.results.plan import PlanData
+from pp_restoration.writeback.writing import working_copy, write
 
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
@@ -33,9 +33,9 @@ def links(net: pandapowerNet) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["table", "element", "a", "b", "closed"]).astype({"closed": bool})
 
 
-def planned_links(plan: Plan) -> pd.DataFrame:
+def planned_links(plan: PlanData) -> pd.DataFrame:
     net = working_copy(plan._origin.net)
-    plan.apply(net, run_pf=False)
+    write(net, plan._origin.edits, plan.peak_scenario * plan.steps + plan.peak_step)
     return links(net)
 
 

@@ -11,17 +11,17 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from pp_restoration.arrays import Floats
-from pp_restoration.plan.plan import Plan
 from pp_restoration.report import style
 from pp_restoration.report.graph import SWITCHED_TABLES, planned_links, unit_bus
 from pp_restoration.report.layout import lay_out
+from pp_restoration.results.plan import PlanData
 
 _KEPT, _BACK, _DARK = "kept the grid", "back on the grid", "dark"
 _MOST_BUS_LABELS, _MOST_LABELS, _MOST_VECTORS = 130, 30, 2000
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
-def network(plan: Plan, ax: Axes | None = None) -> Axes:
+def network(plan: PlanData, ax: Axes | None = None) -> Axes:
     """Draw the net with each microgrid in its own colour, and the masters, dark zones, damage and switching."""
     style.check_choice(plan)
     ax = style.axes(ax, style.MAP_INCHES)
@@ -40,7 +40,7 @@ def network(plan: Plan, ax: Axes | None = None) -> Axes:
 class _Drawing:
     """Each method draws one layer, and returns its entries for the legend."""
 
-    def __init__(self, plan: Plan, ax: Axes) -> None:
+    def __init__(self, plan: PlanData, ax: Axes) -> None:
         self.plan, self.ax, self.net = plan, ax, plan._origin.net
         self.layout, self.links = lay_out(self.net), planned_links(plan)
         self.size = float(np.interp(np.log10(len(self.net.bus)), [1, 2, 3, 3.7], [1.2, 0.85, 0.4, 0.22]))

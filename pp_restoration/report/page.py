@@ -13,23 +13,27 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pp_restoration import plot
 from pp_restoration.errors import SolverError
 from pp_restoration.files.atomic import atomic_write
 from pp_restoration.files.text import FilePath
-from pp_restoration.plan import printing
-from pp_restoration.plan.explain import listing
-from pp_restoration.plan.plan import Plan
-from pp_restoration.report import style
+from pp_restoration.report import plots, style
 from pp_restoration.report.comparisons import ranked
-from pp_restoration.studies.pareto import ParetoFront
+from pp_restoration.results import printing
+from pp_restoration.results.explain import listing
+from pp_restoration.results.front import FrontData
+from pp_restoration.results.plan import PlanData
 
 # Plots take most of the time and space, so further areas get their figures only.
 _MOST_PLOTTED_AREAS = 8
 
 
 def write_report(
-    path: FilePath, plan: Plan, *, front: ParetoFront | None = None, variants: pd.DataFrame | None = None
+    path: FilePath,
+    plan: PlanData,
+    correction: Callable[[], pd.DataFrame],
+    *,
+    front: FrontData | None = None,
+    variants: pd.DataFrame | None = None,
 ) -> None:
     """`variants` is the table of `sensitivity`."""
     areas = plan.ac.microgrids
@@ -45,7 +49,7 @@ def write_report(
         options=plan._origin.options,
         areas=list(areas.loc[order].itertuples()),
         plotted=order[:_MOST_PLOTTED_AREAS],
-        correction=_correction(plan),
+        correction=_correction(correction),
         amount=partial(printing.amount, plan),
     )
 
@@ -59,16 +63,16 @@ def _write(path: FilePath, template: str, **values: Any) -> None:
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     pages.filters.update(number=_number, listing=listing)
     versions = {package: version(package) for package in ("pp_restoration", "pandapower")}
-    pages.globals.update(picture=_picture, plot=plot, printing=printing, style=style, versions=versions)
+    pages.globals.update(picture=_picture, plot=plots, printing=printing, style=style, versions=versions)
     page = pages.get_template(template).render(values)
     with atomic_write(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _correction(plan: Plan) -> pd.DataFrame | str:
+def _correction(correction: Callable[[], pd.DataFrame]) -> pd.DataFrame | str:
     """This solves the dispatch again, but a plan loaded where its solver is missing must still get its report."""
     try:
-        return plan.correction()
+        return correction()
     except SolverError as error:
         return str(error)
 

@@ -12,14 +12,14 @@ from matplotlib.lines import Line2D
 
 from pp_restoration.network.loads import PROGRAMS
 from pp_restoration.network.tables import Tables
-from pp_restoration.plan.plan import Plan
 from pp_restoration.report import style
+from pp_restoration.results.plan import PlanData
 
 _MOST_BATTERIES = 4
 _NOTHING_MW = 1e-7
 
 
-def dispatch(plan: Plan, ax: Axes | None = None, *, area: str | None = None, scenario: int | None = None) -> Axes:
+def dispatch(plan: PlanData, ax: Axes | None = None, *, area: str | None = None, scenario: int | None = None) -> Axes:
     """Stack the power of each source against demand, in one area or the whole net. Many units are summed by kind."""
     chart = _Chart(plan, ax, area, scenario)
     units, loads = chart.rows(plan.dispatch), chart.rows(plan.loads)
@@ -39,7 +39,7 @@ def dispatch(plan: Plan, ax: Axes | None = None, *, area: str | None = None, sce
     return chart.finish("Dispatch", "Power (MW)", handles)
 
 
-def storage(plan: Plan, ax: Axes | None = None, *, area: str | None = None, scenario: int | None = None) -> Axes:
+def storage(plan: PlanData, ax: Axes | None = None, *, area: str | None = None, scenario: int | None = None) -> Axes:
     """Plot the power of storage, and its state of charge on a second axis. More than four units are summed."""
     chart = _Chart(plan, ax, area, scenario)
     rows = chart.rows(plan.state_of_charge)
@@ -65,7 +65,7 @@ def storage(plan: Plan, ax: Axes | None = None, *, area: str | None = None, scen
 
 
 def demand_response(
-    plan: Plan, ax: Axes | None = None, *, area: str | None = None, scenario: int | None = None
+    plan: PlanData, ax: Axes | None = None, *, area: str | None = None, scenario: int | None = None
 ) -> Axes:
     """Stack the rises and cuts of each demand response program."""
     chart = _Chart(plan, ax, area, scenario)
@@ -88,7 +88,7 @@ def _unit_labels(rows: pd.DataFrame) -> pd.Series:
 class _Chart:
     """One scenario of a plan over time, in one area or all."""
 
-    def __init__(self, plan: Plan, ax: Axes | None, area: str | None, scenario: int | None) -> None:
+    def __init__(self, plan: PlanData, ax: Axes | None, area: str | None, scenario: int | None) -> None:
         style.check_choice(plan, area, scenario=scenario)
         self.plan, self.ax, self.area = plan, style.axes(ax), area
         self.scenario = plan.peak_scenario if scenario is None else scenario
@@ -128,7 +128,7 @@ class _Chart:
         return style.finish(self.ax, title, "Time (h)", y_label, handles)
 
 
-def _areas_of(plan: Plan, rows: pd.DataFrame) -> pd.Series:
+def _areas_of(plan: PlanData, rows: pd.DataFrame) -> pd.Series:
     """The area of each row in a table with the columns `table` and `element`."""
     areas = pd.Series("", rows.index, object)
     for table, some in rows.groupby("table"):

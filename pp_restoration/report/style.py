@@ -9,8 +9,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
-from pp_restoration.errors import InputError, Problem, suggestion
-from pp_restoration.plan.plan import Plan
+from pp_restoration.errors import Flaw, InputError, suggestion
+from pp_restoration.results.plan import PlanData
 
 # From the colour-blind safe sets of Okabe and Ito, and of Paul Tol.
 INK, GREY, PALE, BLUE, RED = "#111111", "#595959", "#c4c4c4", "#0072b2", "#d55e00"
@@ -26,7 +26,7 @@ def axes(ax: Axes | None, inches: tuple[float, float] = CHART_INCHES) -> Axes:
 
         return pyplot.subplots(figsize=inches, layout="constrained")[1]
     if not isinstance(ax, Axes):
-        raise InputError([Problem(f"must be matplotlib Axes, not {type(ax).__name__}", "ax")])
+        raise InputError([Flaw(f"must be matplotlib Axes, not {type(ax).__name__}", "ax")])
     return ax
 
 
@@ -67,22 +67,22 @@ def label(name: str, otherwise: str) -> str:
     return short.replace("$", r"\$")
 
 
-def area_colours(plan: Plan) -> dict[str, str]:
+def area_colours(plan: PlanData) -> dict[str, str]:
     return dict.fromkeys(plan.ac.microgrids.index, GREY) | dict(zip(plan.microgrids.index, cycle(COLOURS)))
 
 
-def check_choice(plan: Plan, area: str | None = None, **numbers: int | None) -> None:
+def check_choice(plan: PlanData, area: str | None = None, **numbers: int | None) -> None:
     """Refuse anything but a plan, and an area, step or scenario that it does not have."""
-    if not isinstance(plan, Plan):
+    if not isinstance(plan, PlanData):
         raise InputError(f"expected a Plan, not {type(plan).__name__}")
     counts, areas = {"step": plan.steps, "scenario": len(plan.scenarios)}, plan.ac.microgrids.index
     problems = [
-        Problem(f"must be 0 to {counts[name] - 1}, not {value!r}", name)
+        Flaw(f"must be 0 to {counts[name] - 1}, not {value!r}", name)
         for name, value in numbers.items()
         if value is not None and not (isinstance(value, Integral) and value in range(counts[name]))
     ]
     if area is not None and area not in list(areas):
-        problems.append(Problem(f"{area!r} is not in the plan; {suggestion(area, areas)}", "area"))
+        problems.append(Flaw(f"{area!r} is not in the plan; {suggestion(area, areas)}", "area"))
     if problems:
         raise InputError(problems)
 

@@ -9,9 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pp_restoration.plan.plan import Plan
 from pp_restoration.report import style
 from pp_restoration.report.graph import as_graph, planned_links, unit_bus
+from pp_restoration.results.plan import PlanData
 
 # A limit further than this from every voltage would only flatten the curves.
 _NEAR_PU = 0.15
@@ -19,7 +19,12 @@ _MANY_BUSES = 400
 
 
 def voltage(
-    plan: Plan, ax: Axes | None = None, *, area: str | None = None, step: int | None = None, scenario: int | None = None
+    plan: PlanData,
+    ax: Axes | None = None,
+    *,
+    area: str | None = None,
+    step: int | None = None,
+    scenario: int | None = None,
 ) -> Axes:
     """Plot the linear model's voltage and the AC voltage by distance from the source, with the limits.
 
@@ -94,7 +99,7 @@ def _limits(ax: Axes, buses: pd.DataFrame) -> list[Artist]:
     return [ax.hlines(limits.value, *ends, color=style.RED, linewidth=1.2, label=label, zorder=1.5)]
 
 
-def _moment(plan: Plan, when: pd.DataFrame) -> list[str]:
+def _moment(plan: PlanData, when: pd.DataFrame) -> list[str]:
     if len(when.drop_duplicates(["scenario", "step"])) > 1:
         return ["each area at its worst"]
     counts = {"scenario": len(plan.scenarios), "step": plan.steps}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_restoration.errors import Problem
+from pp_restoration.errors import Flaw
 
 # Words in `sgen.type`. simbench's lv_RES stands for the rooftop PV of a whole low-voltage grid.
 _TYPES = {
@@ -20,14 +20,14 @@ Bases = dict[str, dict[tuple[str, str], pd.Series]]
 
 
 def find_bases(
-    net: pandapowerNet, problems: list[Problem], pv: Iterable[int] | None = None, wind: Iterable[int] | None = None
+    net: pandapowerNet, problems: list[Flaw], pv: Iterable[int] | None = None, wind: Iterable[int] | None = None
 ) -> Bases:
     """Return, for "load", "pv" and "wind", the values that a factor of 1 stands for, by (table, column)."""
     chosen = {
         kind: _chosen(net, kind, given, problems) for kind, given in (("pv", pv), ("wind", wind)) if given is not None
     }
     if len(chosen) == 2:
-        problems += [Problem("is given as both pv and wind", "sgen", i) for i in chosen["pv"] if i in chosen["wind"]]
+        problems += [Flaw("is given as both pv and wind", "sgen", i) for i in chosen["pv"] if i in chosen["wind"]]
     taken = {index for indices in chosen.values() for index in indices}
     types = net.sgen.get("type", pd.Series(dtype=object))
     for kind, pattern in _TYPES.items():
@@ -41,7 +41,7 @@ def find_bases(
     bases = {kind: {key: base for key, base in found.items() if len(base)} for kind, found in bases.items()}
     for found in bases.values():
         for (table, column), base in found.items():
-            problems += [Problem("must be a finite number", table, i, column) for i in base.index[~np.isfinite(base)]]
+            problems += [Flaw("must be a finite number", table, i, column) for i in base.index[~np.isfinite(base)]]
     return bases
 
 
@@ -54,13 +54,13 @@ def scale(bases: Bases, factors: pd.DataFrame) -> dict[tuple[str, str], pd.DataF
     return {key: pd.concat(frames, axis=1) for key, frames in parts.items()}
 
 
-def _chosen(net: pandapowerNet, kind: str, given: object, problems: list[Problem]) -> list[int]:
+def _chosen(net: pandapowerNet, kind: str, given: object, problems: list[Flaw]) -> list[int]:
     found = []
     for index in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
         if isinstance(index, Integral) and not isinstance(index, bool) and index in net.sgen.index:
             found.append(int(index))
         else:
-            problems.append(Problem(f"is given as {kind}, but is not the index of an sgen", "sgen", index))
+            problems.append(Flaw(f"is given as {kind}, but is not the index of an sgen", "sgen", index))
     return list(dict.fromkeys(found))
 
 

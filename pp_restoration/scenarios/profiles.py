@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from pp_restoration.errors import InputError, Problem
+from pp_restoration.errors import Flaw, InputError
 
 Profiles = Mapping[tuple[str, str], pd.DataFrame]
 
@@ -39,17 +39,17 @@ def _is_list(given: object) -> bool:
 def _checked(probabilities: Sequence[float], count: int) -> list[float]:
     if not _is_list(probabilities):
         message = f"must be a list of numbers, not {type(probabilities).__name__}"
-        raise InputError([Problem(message, "scenarios", None, "probabilities")])
+        raise InputError([Flaw(message, "scenarios", None, "probabilities")])
     given = list(probabilities)
     values = np.array([value if isinstance(value, Real) else np.nan for value in given], float)
     problems = [
-        Problem(f"must be between 0 and 1, not {given[i]}", "scenarios", int(i), "probabilities")
+        Flaw(f"must be between 0 and 1, not {given[i]}", "scenarios", int(i), "probabilities")
         for i in np.flatnonzero(~((values >= 0) & (values <= 1)))
     ]
     if len(values) != count:
-        problems.append(Problem(f"{len(values)} values for {count} scenarios", "scenarios", None, "probabilities"))
+        problems.append(Flaw(f"{len(values)} values for {count} scenarios", "scenarios", None, "probabilities"))
     if abs(values.sum() - 1) > 1e-6:
-        problems.append(Problem(f"must sum to 1, not {values.sum():.7g}", "scenarios", None, "probabilities"))
+        problems.append(Flaw(f"must sum to 1, not {values.sum():.7g}", "scenarios", None, "probabilities"))
     if problems:
         raise InputError(problems)
     return [float(value) for value in values]

@@ -7,8 +7,8 @@ import pandapower as pp
 
 from pp_restoration.flow.limits import measure
 from pp_restoration.network.convert import read_grid
+from pp_restoration.network.profiles import read_timeline
 from pp_restoration.network.tables import Tables
-from pp_restoration.network.timeline import read_timeline
 from pp_restoration.network.topology import read_gates, roots, usable_units
 from tests.support.nets import clone, empty_net
 

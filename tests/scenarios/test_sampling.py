@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pp_restoration import InputError, RestorationWarning, restore
-from pp_restoration.scenarios.sampling import sample_scenarios
+from pp_restoration.api.sampling import sample_scenarios
 
 LOAD, PV, WIND = ("load", "p_mw", 4), ("sgen", "p_mw", 7), ("sgen", "p_mw", 3)
 PAIRS = {"load": "load_{}_pu", "wind": "wind_{}_m_s", "sun": "irradiance_{}_kw_m2"}

@@ -1,0 +1,194 @@
+"""A pandapower controller that restores an outage within a time series."""
+
+from dataclasses import asdict
+from numbers import Integral
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+from pandapower.control.basic_controller import Controller
+
+from pp_restoration.api import time_series
+from pp_restoration.api.controller_profiles import held, known_steps, profiles_from_controllers
+from pp_restoration.api.loading import load
+from pp_restoration.api.plan import Plan
+from pp_restoration.api.restore import restore
+from pp_restoration.api.settings import read_options
+from pp_restoration.errors import Flaw, InputError
+from pp_restoration.network.outages import Outages
+from pp_restoration.network.profiles import PROFILE_COLUMNS
+from pp_restoration.problem.reading import read_problem
+from pp_restoration.writeback.writing import reset, working_copy
+
+# The version of the attributes that pandapower stores with a net. docs/timeseries.md lists them.
+FORMAT = 1
+_STORED = ("index", "matching_params", "outages", "outage_step", "repair_step", "options", "plan_steps", "charges")
+
+
+class RestorationControl(Controller):
+    """Applies `outages` at `outage_step` of `run_timeseries`, and follows a plan until `repair_step`.
+
+    The plan is made at the outage step, from the net as it is then and the profiles of its `ConstControl`s, and kept
+    as `plan`. Its step i is the time step `plan_steps[i]`. Without `repair_step` the outage lasts to the end of the
+    profiles. `options` are those of `restore`, except `profiles` and `write_to_net`.
+
+    The plan is in the net only while a step is computed and logged. So a run can stop, be saved and go on at any step.
+    """
+
+    # pandapower stores the class under this path, and only the public one is sure to last.
+    __module__ = "pp_restoration"
+
+    # What lasts for one step only is never stored, so a loaded controller finds it here.
+    _time: int | None = None
+    _pending = False
+    _aside: dict[str, pd.DataFrame] | None = None
+
+    def __init__(
+        self, net: pandapowerNet, outages: Outages, outage_step: int, repair_step: int | None = None, **options: Any
+    ) -> None:
+        _check_steps(outage_step, repair_step)
+        settings = read_options(options)
+        self.outages = read_problem(working_copy(net), outages, None, settings).damage.elements
+        self.outage_step, self.repair_step = int(outage_step), None if repair_step is None else int(repair_step)
+        self._refuse_overlap(net)
+        self.format = FORMAT
+        self.options = asdict(settings)
+        self.plan: Plan | None = None
+        self.plan_steps: list[int] = []
+        self.charges: list[dict[str, Any]] = []
+        reset(net)
+        time_series.mend_output_writer(net)
+        # A recycled power flow ignores switching, and one controller that forbids it is enough.
+        # On the level of ConstControl both share a power flow. Later outages come first, to be rewound first.
+        super().__init__(net, recycle=False, initial_run=False, level=-1, order=-self.outage_step)
+
+    def time_step(self, net: pandapowerNet, time: int) -> None:
+        if not isinstance(time, Integral):
+            raise InputError([Flaw(f"must be whole numbers for a RestorationControl, not {time!r}", "time_steps")])
+        self._put_back(net)
+        reset(net)  # A step that ended in an error has left its plan behind.
+        if self.plan_steps and time <= self.plan_steps[0]:
+            self._rewind(net)
+        self._time = int(time)
+
+    def initialize_control(self, net: pandapowerNet) -> None:
+        """This runs after every controller has written its profile, and before the first power flow."""
+        self._pending, time = True, self._time
+        if time is None:
+            return
+        if time == self.repair_step:
+            # With init="results", the power flow would start from the NaN voltages of dark buses.
+            net["res_bus"] = net.res_bus.iloc[:0]
+        if not self.outage_step <= time < self._end:
+            return
+        if self.plan is None or time not in self.plan_steps:
+            self.plan = self._make_plan(net, time)
+        step = self.plan_steps.index(time)
+        self._carry_charge(net, self.plan.state_of_charge.query(f"step == {step}"))
+        self.plan.apply(net, step, run_pf=False)
+        self._aside = time_series.add_missing_slack(net)
+
+    def is_converged(self, net: pandapowerNet) -> bool:
+        return not self._pending
+
+    def control_step(self, net: pandapowerNet) -> None:
+        self._pending = False
+
+    def finalize_control(self, net: pandapowerNet) -> None:
+        if self._time in self.plan_steps:
+            time_series.report_stand_ins(net)
+
+    def finalize_step(self, net: pandapowerNet, time: int) -> None:
+        self._put_back(net)
+        if time in self.plan_steps:
+            time_series.reset_keeping_results(net)
+        self._time = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `to_json` stores. Left to itself, pandapower would store the plan's printout."""
+        stored = {"format": FORMAT, **{name: getattr(self, name) for name in _STORED}, "plan": None}
+        if self.plan is not None:
+            with TemporaryDirectory() as folder:
+                self.plan.save(path := Path(folder, "plan.json"))
+                stored["plan"] = path.read_text(encoding="utf-8")
+        return stored
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "RestorationControl":
+        index, version = stored.get("index"), stored.get("format")
+        if isinstance(version, int) and version > FORMAT:
+            raise InputError([Flaw(f"format {version} needs a newer pp_restoration", "controller", index, "object")])
+        if missing := [name for name in ("format", *_STORED, "plan") if name not in stored]:
+            raise InputError([Flaw(f"is damaged: it lacks {', '.join(missing)}", "controller", index, "object")])
+        control = super().from_dict(stored)
+        if control.plan is not None:
+            with TemporaryDirectory() as folder:
+                (path := Path(folder, "plan.json")).write_text(control.plan, encoding="utf-8")
+                control.plan = load(path)
+        return control
+
+    @property
+    def _end(self) -> float:
+        return np.inf if self.repair_step is None else self.repair_step
+
+    def _refuse_overlap(self, net: pandapowerNet) -> None:
+        message = "its outage overlaps this one in time; give one RestorationControl all elements that are out together"
+        if problems := [
+            Flaw(message, "controller", index, "object")
+            for index, other in net.controller.object[net.controller.in_service.astype(bool)].items()
+            if isinstance(other, RestorationControl)
+            and other is not self
+            and max(self.outage_step, other.outage_step) < min(self._end, other._end)
+        ]:
+            raise InputError(problems)
+
+    def _make_plan(self, net: pandapowerNet, time: int) -> Plan:
+        self._refuse_overlap(net)
+        known = known_steps(net)
+        if known is None and self.repair_step is None:
+            raise InputError([Flaw("is needed, as no ConstControl has a profile to end with", "repair_step")])
+        later = range(time, self.repair_step or 0) if known is None else known
+        steps = [time, *(int(step) for step in later if time < step < self._end)]
+        profiles = profiles_from_controllers(net, steps) or _constant_profile(net, steps)
+        plan = restore(net, self.outages, profiles=profiles, write_to_net=False, **self.options)
+        self.plan_steps = steps
+        stores = plan.state_of_charge.element.unique().tolist()
+        starts = {index: float(net.storage.soc_percent[index]) for index in stores}
+        self.charges = [{"storage": index, "start": start, "last": start} for index, start in starts.items()]
+        return plan
+
+    def _carry_charge(self, net: pandapowerNet, states: pd.DataFrame) -> None:
+        """Written outside the undo record, since the charge stays as it is after the repair."""
+        reached = states.set_index("element").soc_percent.clip(0, 100)
+        for charge in self.charges:
+            charge["last"] = float(reached[charge["storage"]])
+            net.storage["soc_percent"] = net.storage.soc_percent.astype(float)
+            net.storage.loc[charge["storage"], "soc_percent"] = charge["last"]
+
+    def _rewind(self, net: pandapowerNet) -> None:
+        """A new run starts with the charge that the last one found, unless the user has set another."""
+        for charge in self.charges:
+            if np.isclose(net.storage.soc_percent.get(charge["storage"], np.nan), charge["last"], 0, 1e-9):
+                net.storage.loc[charge["storage"], "soc_percent"] = charge["start"]
+        self.plan, self.plan_steps, self.charges = None, [], []
+
+    def _put_back(self, net: pandapowerNet) -> None:
+        net.update(self._aside or {})
+        self._aside = None
+
+
+def _constant_profile(net: pandapowerNet, steps: list[int]) -> dict[tuple[str, str], pd.DataFrame]:
+    """Only a profile can tell `restore` how many steps there are."""
+    tables = [table for table, columns in PROFILE_COLUMNS.items() if "scaling" in columns and len(net[table])]
+    key = (tables[0], "scaling") if tables else ("ext_grid", "vm_pu")
+    return {key: held(net[key[0]][key[1]], steps)}
+
+
+def _check_steps(outage_step: Any, repair_step: Any) -> None:
+    if not isinstance(outage_step, Integral):
+        raise InputError([Flaw(f"must be a whole number, not {outage_step!r}", "outage_step")])
+    if repair_step is not None and not (isinstance(repair_step, Integral) and int(repair_step) > int(outage_step)):
+        raise InputError([Flaw(f"must be a whole number above {outage_step}, not {repair_step!r}", "repair_step")])

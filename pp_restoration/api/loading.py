@@ -1,0 +1,15 @@
+"""Opens what `save` wrote."""
+
+from pp_restoration.api.pareto import ParetoFront
+from pp_restoration.api.plan import Plan
+from pp_restoration.files.saved import read_saved
+from pp_restoration.files.text import FilePath
+from pp_restoration.results.plan import PlanData
+
+
+def load(path: FilePath) -> Plan | ParetoFront:
+    """Return the plan or front that its `save` wrote. No code in the file is run, and no module that it names."""
+    data = read_saved(path)
+    if isinstance(data, PlanData):
+        return Plan(**vars(data))
+    return ParetoFront(**vars(data) | {"plans": [Plan(**vars(plan)) for plan in data.plans]})

@@ -1,0 +1,73 @@
+"""A plan as users hold it: its data, and the methods that reach nets, files and reports."""
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_restoration.api.evaluation import Evaluation, correction, evaluate
+from pp_restoration.errors import Flaw, InputError
+from pp_restoration.files import export
+from pp_restoration.files.saved import save
+from pp_restoration.files.text import FilePath
+from pp_restoration.report.page import write_report
+from pp_restoration.results import printing
+from pp_restoration.results.plan import PlanData
+from pp_restoration.scenarios.profiles import Profiles, Scenarios
+from pp_restoration.writeback.replay import run_power_flow
+from pp_restoration.writeback.writing import check_same_wiring, commit, working_copy, write
+
+
+class Plan(PlanData):
+    """Switching and dispatch for an outage, with their proof in AC. Energies and costs are expected values."""
+
+    def apply(
+        self, net: pandapowerNet, step: int | None = None, scenario: int | None = None, *, run_pf: bool = True
+    ) -> None:
+        """Write one step into `net`, in place of any earlier plan, and leave its AC results in `res_*`.
+
+        The default is the likeliest scenario at the step of its highest demand. With `run_pf=False` the result tables
+        are left empty.
+        """
+        step, scenario = self.peak_step if step is None else step, self.peak_scenario if scenario is None else scenario
+        wanted = (("step", step, self.steps), ("scenario", scenario, len(self.scenarios)))
+        if wrong := [
+            Flaw(f"must be 0 to {count - 1}, not {value!r}", name)
+            for name, value, count in wanted
+            if value not in range(count)
+        ]:
+            raise InputError(wrong)
+        work = working_copy(net)
+        check_same_wiring(work, self._origin.net)
+        write(work, self._origin.edits, int(scenario) * self.steps + int(step))
+        if run_pf:
+            run_power_flow(work)
+        commit(net, work)
+
+    def evaluate(self, profiles: Profiles | Scenarios) -> Evaluation:
+        """Keep the switching, and dispatch again for other days. Steps are as long as the plan's."""
+        return evaluate(self, profiles)
+
+    def correction(self) -> pd.DataFrame:
+        """What AC correction changes under this switching: a row for the linear dispatch, and one for the corrected."""
+        return correction(self)
+
+    def save(self, path: FilePath) -> None:
+        """Write the whole plan, with its net and profiles, as JSON that `load` reads."""
+        save(self, path)
+
+    def to_html(self, path: FilePath) -> None:
+        """Write the report: one HTML file with the AC verdict, the switching list, each microgrid and the plots."""
+        write_report(path, self, self.correction)
+
+    def to_csv(self, folder: FilePath) -> None:
+        """Write each table as a CSV file into `folder`."""
+        export.write_csv(export.plan_tables(self), folder)
+
+    def to_excel(self, path: FilePath) -> None:
+        """Write each table as a sheet of an .xlsx workbook."""
+        export.write_excel(export.plan_tables(self), path)
+
+    def __repr__(self) -> str:
+        return printing.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return printing.as_html(self)

@@ -1,0 +1,64 @@
+"""The paper's flowchart: read, isolate, optimise, check, write."""
+
+from typing import Literal
+
+from pandapower import pandapowerNet
+
+from pp_restoration.api.plan import Plan
+from pp_restoration.api.restorer import Restorer
+from pp_restoration.clock import Clock
+from pp_restoration.errors import InputError
+from pp_restoration.network.outages import Outages
+from pp_restoration.problem.options import Options, flag_problems
+from pp_restoration.scenarios.profiles import Profiles, Scenarios
+
+
+def restore(
+    net: pandapowerNet,
+    outages: Outages,
+    *,
+    profiles: Profiles | Scenarios | None = None,
+    step_h: float = 1.0,
+    shedding: Literal["continuous", "whole_loads", "none"] = "continuous",
+    isolation: Literal["element", "switches"] = "element",
+    max_cost: float | None = None,
+    ac_correction: bool = True,
+    method: Literal["auto", "direct"] = "auto",
+    solver: str = "highs",
+    time_limit_s: float | None = 60.0,
+    mip_gap: float = 0.005,
+    write_to_net: bool = True,
+) -> Plan:
+    """Plan the switching, microgrids and dispatch that leave the least priority load dark, and check them in AC.
+
+    Args:
+        net: The healthy net. A plan that was written into it earlier is undone first.
+        outages: The damaged elements by table, such as `{"line": [3, 7]}`. An integer is an index, a string a name.
+        profiles: `{(table, column): DataFrame}` with steps by element, or `Scenarios` of these. By default there is
+            one step, at the net's present values.
+        step_h: The length of a step in hours.
+        shedding: "continuous" serves any share of a load. "whole_loads" turns each on or off for the whole horizon.
+            "none" serves an energised bus in full, apart from demand response.
+        isolation: "element" loses only what is damaged, "switches" also everything up to the nearest operable switches.
+        max_cost: A budget on the expected cost of restoring.
+        ac_correction: False returns the plan of the lossless linear model, with its AC violations reported.
+        method: "direct" hands the solver one MILP with every step and scenario, as a reference.
+        solver: The name of a Pyomo MILP solver.
+        time_limit_s: When to stop searching, and check and return the best plan so far. None sets no limit.
+        mip_gap: The search ends once `Plan.gap` is below this.
+        write_to_net: Write the step of highest demand in the likeliest scenario, with its AC results in `res_*`.
+
+    Raises:
+        InputError: It lists every problem in the input. The net is untouched.
+        SolverError: The solver is missing or has failed. The net is untouched.
+    """
+    options = Options(step_h, shedding, isolation, max_cost, ac_correction, method, solver, time_limit_s, mip_gap)
+    if wrong := flag_problems("write_to_net", write_to_net):
+        raise InputError(options.problems() + wrong)
+    clock = Clock(time_limit_s)
+    restorer = Restorer(net, outages, profiles, options)
+    optimum = restorer.optimise(max_cost, clock)
+    plan = restorer.plan(optimum, max_cost, clock.elapsed)
+    if write_to_net:
+        plan.apply(net)
+    return plan

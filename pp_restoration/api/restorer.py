@@ -1,0 +1,76 @@
+"""One outage on one net, ready to be planned under any budget."""
+
+import copy
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_restoration.api.plan import Plan
+from pp_restoration.clock import Clock
+from pp_restoration.errors import RestorationWarning
+from pp_restoration.network.outages import Outages
+from pp_restoration.network.tables import Tables
+from pp_restoration.network.topology import Topology
+from pp_restoration.problem.options import Options
+from pp_restoration.problem.reading import read_problem
+from pp_restoration.results.assemble import assemble, peak_snapshot
+from pp_restoration.results.notes import CONSTANT_POWER, has_voltage_dependent_loads
+from pp_restoration.results.order import switching_sequence
+from pp_restoration.results.printing import worst_violations
+from pp_restoration.scenarios.profiles import Profiles, Scenarios
+from pp_restoration.search.optimise import Optimiser, Optimum
+from pp_restoration.writeback.writing import working_copy
+
+# Of no use to a plan, and often far larger than the net.
+_BALLAST = ("profiles", "loadcases", "output_writer", "_ppc", "_ppc0", "_ppc1", "_ppc2")
+
+
+class Restorer:
+    """Works on a copy, so that an error or Ctrl-C never reaches the user's net."""
+
+    def __init__(
+        self, net: pandapowerNet, outages: Outages, profiles: Profiles | Scenarios | None, options: Options
+    ) -> None:
+        self.net = _own_copy(net)
+        problem = read_problem(self.net, outages, profiles, options)
+        self.scenarios = copy.deepcopy(profiles if isinstance(profiles, Scenarios) else Scenarios([profiles or {}]))
+        if has_voltage_dependent_loads(Tables(self.net)):
+            warnings.warn(CONSTANT_POWER, RestorationWarning, stacklevel=3)
+        self.optimiser = Optimiser(problem)
+
+    def optimise(self, max_cost: float | None, clock: Clock, hints: Sequence[Topology] = ()) -> Optimum:
+        return self.optimiser.run(max_cost, clock, hints)
+
+    def plan(self, optimum: Optimum, max_cost: float | None, seconds_so_far: float) -> Plan:
+        """Order the switching, check everything in pandapower, and warn if it does not hold."""
+        problem, clock = self.optimiser.problem, Clock(None)
+        problem = replace(problem, options=replace(problem.options, max_cost=max_cost))
+        sequence = switching_sequence(problem, optimum.schedule, peak_snapshot(problem))
+        plan = assemble(self.net, self.scenarios, problem, optimum, sequence)
+        if not plan.ac.ok:
+            why = (
+                "No plan was found that holds in AC"
+                if problem.options.ac_correction
+                else "The uncorrected plan fails in AC"
+            )
+            warnings.warn(
+                f"{why}: {'; '.join(worst_violations(plan.ac.violations, 3))}", RestorationWarning, stacklevel=3
+            )
+        return Plan(**vars(replace(plan, time_s=seconds_so_far + clock.elapsed)))
+
+
+def _own_copy(net: pandapowerNet) -> pandapowerNet:
+    work = working_copy(net)
+    for name in _BALLAST:
+        if name.startswith("_"):
+            work[name] = None
+        else:
+            work.pop(name, None)
+    if "controller" in work:
+        work["controller"] = work["controller"].iloc[:0]
+    # A plan keeps this copy, and must not change when the user edits the net.
+    work.update({name: copy.deepcopy(value) for name, value in work.items() if isinstance(value, pd.DataFrame | dict)})
+    return work

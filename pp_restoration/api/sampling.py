@@ -1,0 +1,109 @@
+"""Checks a forecast and its settings, and draws scenarios from it."""
+
+import os
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_restoration.errors import Flaw, InputError
+from pp_restoration.files.forecast import read_forecast
+from pp_restoration.files.steps import is_step_heading
+from pp_restoration.scenarios.factors import find_bases
+from pp_restoration.scenarios.forecast import FORECAST_COLUMNS, QUANTITIES, forecast_faults
+from pp_restoration.scenarios.profiles import Scenarios
+from pp_restoration.scenarios.sampling import draw_scenarios
+from pp_restoration.writeback.writing import working_copy
+
+_MAX_DRAWS = 20_000_000
+
+
+def sample_scenarios(
+    net: pandapowerNet,
+    forecast: pd.DataFrame | str | os.PathLike[str],
+    *,
+    n_scenarios: int = 10,
+    n_samples: int = 1000,
+    seed: int = 0,
+    correlation: float = 0.8,
+    turbine_m_s: Sequence[float] = (3.0, 12.0, 25.0),
+    hub_factor: float = 1.3,
+    pv: Iterable[int] | None = None,
+    wind: Iterable[int] | None = None,
+) -> Scenarios:
+    """Return scenarios for the net's loads, PV and wind units, drawn from a forecast table or file.
+
+    `n_samples` courses are drawn, with `correlation` between neighbouring steps, and k-means reduces them to at most
+    `n_scenarios`. Wind speed times `hub_factor` goes through a turbine with the cut-in, rated and cut-out speeds
+    `turbine_m_s`. `pv` and `wind` list sgen indices; by default `sgen.type` tells. A unit's `p_mw` is its rating.
+    """
+    if not isinstance(net, pandapowerNet):
+        raise InputError(f"net must be a pandapower net, not {type(net).__name__}")
+    net = working_copy(net)  # A written plan has changed the powers that the forecast scales.
+    problems = _option_problems(n_scenarios, n_samples, seed, correlation, turbine_m_s, hub_factor)
+    table = _checked_forecast(forecast, problems)
+    bases = find_bases(net, problems, pv, wind)
+    kinds = [kind for kind, pair in QUANTITIES.items() if pair[0] in table and bases[kind]]
+    for kind, given in (("pv", pv), ("wind", wind)):
+        if given is not None and bases[kind] and table.shape[1] and kind not in kinds:
+            problems.append(Flaw(f"is missing, but {kind} units are given", "forecast", None, QUANTITIES[kind][0]))
+    if not problems and not kinds:
+        problems.append(Flaw("applies to nothing in this net; name its units with pv= or wind=", "forecast"))
+    if not problems and n_samples * len(table) > _MAX_DRAWS:
+        problems.append(Flaw(f"{n_samples} x {len(table)} steps is above the limit of {_MAX_DRAWS:,}", "n_samples"))
+    if problems:
+        raise InputError(problems)
+
+    return draw_scenarios(
+        net,
+        table,
+        bases,
+        kinds,
+        n_scenarios=n_scenarios,
+        n_samples=n_samples,
+        seed=seed,
+        correlation=correlation,
+        turbine_m_s=turbine_m_s,
+        hub_factor=hub_factor,
+    )
+
+
+def _checked_forecast(forecast: object, problems: list[Flaw]) -> pd.DataFrame:
+    if isinstance(forecast, str | os.PathLike):
+        try:
+            return read_forecast(forecast)
+        except InputError as error:
+            problems += error.problems
+            return pd.DataFrame()
+    if not isinstance(forecast, pd.DataFrame) or not len(forecast) or not forecast.columns.is_unique:
+        problems.append(Flaw("must be a path, or a DataFrame with a row per step and unique columns", "forecast"))
+        return pd.DataFrame()
+    columns = [column for column in forecast if not is_step_heading(str(column))]
+    table = pd.DataFrame({c: pd.to_numeric(forecast[c], errors="coerce") for c in columns}, dtype=float)
+    for column in table.columns.intersection(FORECAST_COLUMNS):
+        problems += [Flaw("must be a number", "forecast", i, column) for i in table.index[table[column].isna()]]
+    for message, at, name in forecast_faults(table):
+        problems.append(Flaw(message, "forecast", None if at is None else table.index[at], name))
+    return table
+
+
+def _option_problems(
+    n_scenarios: object, n_samples: object, seed: object, correlation: object, turbine_m_s: object, hub_factor: object
+) -> list[Flaw]:
+    def within(value: object, kind: type, low: float, high: float = np.inf) -> bool:
+        return isinstance(value, kind) and not isinstance(value, bool) and low <= value < high  # type: ignore[operator]
+
+    fewest = n_scenarios if isinstance(n_scenarios, int) else 1
+    speeds = list(turbine_m_s) if isinstance(turbine_m_s, Iterable) else []
+    rising = len(speeds) == 3 and all(within(v, Real, 0) for v in speeds) and speeds[0] < speeds[1] < speeds[2]
+    checks = [
+        ("n_scenarios", n_scenarios, within(n_scenarios, Integral, 1), "a whole number of at least 1"),
+        ("n_samples", n_samples, within(n_samples, Integral, fewest), "a whole number of at least n_scenarios"),
+        ("seed", seed, within(seed, Integral, 0, 2**32), "a whole number from 0 to 2**32 - 1"),
+        ("correlation", correlation, within(correlation, Real, 0, np.nextafter(1, 2)), "between 0 and 1"),
+        ("turbine_m_s", turbine_m_s, rising, "three rising speeds: cut-in, rated and cut-out"),
+        ("hub_factor", hub_factor, within(hub_factor, Real, 1e-9), "a positive number"),
+    ]
+    return [Flaw(f"must be {wanted}, not {value!r}", name) for name, value, good, wanted in checks if not good]

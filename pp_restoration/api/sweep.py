@@ -1,0 +1,147 @@
+"""Restores many outage sets of one net, in parallel."""
+
+import io
+import json
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, redirect_stderr
+from dataclasses import asdict
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+from joblib import Parallel, delayed
+from pandapower import pandapowerNet
+
+from pp_restoration.api.outage_sets import as_list
+from pp_restoration.api.restore import restore
+from pp_restoration.api.restorer import Restorer
+from pp_restoration.api.results_folder import ResultsFolder, Row
+from pp_restoration.api.settings import read_options
+from pp_restoration.errors import Flaw, InputError, RestorationWarning
+from pp_restoration.network.outages import Outages, find_outages
+from pp_restoration.network.tables import Tables
+from pp_restoration.problem.options import Options
+from pp_restoration.progress import Bar
+from pp_restoration.scenarios.profiles import Profiles, Scenarios
+
+_FIGURES = {
+    **dict.fromkeys(("cut_off_mwh", "unserved_mwh", "weighted_unserved_mwh", "cost", "resilience"), float),
+    **{"microgrids": "Int64", "switch_operations": "Int64", "gap": float, "status": object, "ac_ok": bool},
+    "time_s": float,
+}
+
+
+def sweep(
+    net: pandapowerNet,
+    outage_sets: Iterable[Outages] | Mapping[str, Any],
+    *,
+    n_jobs: int | None = None,
+    results_dir: str | os.PathLike[str] | None = None,
+    profiles: Profiles | Scenarios | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Restore each outage set, and return a row for each, in order. The net is not changed.
+
+    `cut_off_mwh` is the energy unserved without restoration, and `unserved_mwh` with it. A case that cannot be planned
+    has the `status` "error", and the reason in `error`.
+
+    Args:
+        net: The healthy net.
+        outage_sets: A list of `outages` as `restore` takes them, or pandapower's `nminus1_cases`.
+        n_jobs: The number of processes, or -1 for one per core. By default `joblib.parallel_config` decides: one
+            process unless it says otherwise, and every worker under its "dask" backend.
+        results_dir: Where finished rows are kept, so that an interrupted sweep resumes.
+        profiles: As in `restore`.
+        options: Those of `restore`, except `write_to_net`. The time limit applies to each case.
+
+    Raises:
+        InputError: The net, the profiles or the options cannot be used, so that every case would fail.
+    """
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise InputError([Flaw(f"must be a number of processes, or -1 for one per core, not {n_jobs!r}", "n_jobs")])
+    settings, given = read_options(options), as_list(outage_sets)
+    healthy = Restorer(net, {}, profiles, settings)
+    study = _Study(healthy.net, healthy.scenarios, settings)
+    folder = None if results_dir is None else ResultsFolder(results_dir, study.net, study.scenarios, settings)
+
+    cases = [_read_case(study.net, outages) for outages in given]
+    # Random storms repeat themselves, and each distinct set is planned once.
+    distinct = {json.dumps(case["outages"]): case["outages"] for case in cases if "error" not in case}
+    rows = _find_rows(study, distinct, n_jobs, folder)
+    cases = [case if "error" in case else case | rows[json.dumps(case["outages"])] for case in cases]
+    table = pd.DataFrame(
+        [{"error": ""} | case for case in cases],
+        pd.RangeIndex(len(cases), name="case"),
+        ["label", *_FIGURES, "error", "outages"],
+    ).astype(_FIGURES)
+    if failed := int((~table.ac_ok).sum()):
+        message = f"{failed} of {len(table)} cases have no plan that holds in AC; see the columns `ac_ok` and `error`"
+        warnings.warn(message, RestorationWarning, stacklevel=2)
+    return table
+
+
+class _Study:
+    """What a worker needs. It is no dict or dataclass, since Dask would take those apart."""
+
+    def __init__(self, net: pandapowerNet, scenarios: Scenarios, options: Options) -> None:
+        self.net, self.scenarios, self.options = net, scenarios, options
+
+
+def _read_case(net: pandapowerNet, outages: Outages) -> Row:
+    tables = Tables(net)
+    found = find_outages(tables, outages)
+    if tables.problems:
+        return {"label": str(outages), "outages": outages} | _failure(InputError(tables.problems))
+    label = "; ".join(f"{table} {', '.join(map(str, indices))}" for table, indices in found.items())
+    return {"label": label or "no outage", "outages": found}
+
+
+def _find_rows(
+    study: _Study, cases: dict[str, dict[str, list[int]]], n_jobs: int | None, folder: ResultsFolder | None
+) -> dict[str, Row]:
+    """Only this process touches the folder, so workers on other machines need not see it."""
+    rows = {key: row for key, outages in cases.items() if folder and (row := folder.read(outages, _FIGURES))}
+    tasks = [delayed(_restore_case)(study, key) for key in cases if key not in rows]
+    if not tasks:
+        return rows
+    # With batches, an interruption would lose finished cases.
+    parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    bar = Bar(desc="Sweep", total=len(cases), initial=len(rows), unit="case", disable=None, file=sys.stderr)
+    with bar, closing(parallel(tasks)) as results:
+        for key, row in results:
+            rows[key] = row
+            if folder and "error" not in row:  # The cause of an error may be gone by the next run.
+                folder.write(cases[key], row)
+            bar.update()
+    return rows
+
+
+def _restore_case(study: _Study, key: str) -> tuple[str, Row]:
+    try:
+        with _quiet():
+            options = asdict(study.options)
+            plan = restore(study.net, json.loads(key), profiles=study.scenarios, write_to_net=False, **options)
+    except Exception as error:  # Whatever goes wrong in one case, the others must still run.
+        return key, _failure(error)
+    counts = {"microgrids": len(plan.microgrids), "switch_operations": int(plan.switch_operations)}
+    numbers = {name: float(getattr(plan, name)) for name, kind in _FIGURES.items() if kind is float}
+    return key, numbers | counts | {"status": plan.status, "ac_ok": bool(plan.ac.ok)}
+
+
+def _failure(error: Exception) -> Row:
+    return {"status": "error", "ac_ok": False, "error": f"{type(error).__name__}: {error}"}
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Hold back the warnings and progress bar of a single case. That swaps globals, so threads must not do it."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    with warnings.catch_warnings(), redirect_stderr(io.StringIO()):
+        warnings.simplefilter("ignore", RestorationWarning)
+        yield

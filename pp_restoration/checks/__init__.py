@@ -1,0 +1,1 @@
+"""Judges a written plan. Each check returns its findings."""

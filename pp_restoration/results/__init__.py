@@ -1,0 +1,1 @@
+"""Plain data: a plan's figures, its tables and its switching order."""

@@ -1,0 +1,119 @@
+"""Makes a Plan from a schedule: has pandapower check it, and takes the figures from what pandapower finds."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pp_restoration.arrays import Flags
+from pp_restoration.checks.ac import AcReport, validate
+from pp_restoration.network.grid import Elements
+from pp_restoration.network.tables import Tables
+from pp_restoration.problem.accounts import Schedule
+from pp_restoration.problem.problem import Problem
+from pp_restoration.results import explain
+from pp_restoration.results.figures import Figures
+from pp_restoration.results.notes import notes
+from pp_restoration.results.order import Sequence
+from pp_restoration.results.plan import Decisions, Origin, PlanData
+from pp_restoration.results.switching import switching_table
+from pp_restoration.scenarios.profiles import Scenarios
+from pp_restoration.search.optimise import Optimum
+from pp_restoration.writeback.edits import Edits, make_edits
+from pp_restoration.writeback.frames import Frames
+from pp_restoration.writeback.replay import replay
+
+# Bounds come from floating-point solves, so a gap this small is closed.
+_CLOSED_GAP = 1e-5
+
+
+class Checked(NamedTuple):
+    schedule: Schedule
+    frames: Frames
+    edits: Edits
+    ac: AcReport
+    figures: Figures
+
+
+def check(net: pandapowerNet, problem: Problem, schedule: Schedule) -> Checked:
+    """Replay every snapshot in pandapower. The sources' powers are then the ones that it found."""
+    frames = Frames.of(problem, [schedule])
+    edits = make_edits(net, problem, frames)
+    replayed = replay(net, problem, frames, edits)
+    power = replayed.readings.power
+    schedule = replace(schedule, output=np.where(np.isnan(power), schedule.output, power))
+    return Checked(
+        schedule,
+        frames,
+        edits,
+        validate(problem, schedule, frames, replayed),
+        Figures(Tables(net), problem, schedule, frames),
+    )
+
+
+def peak_snapshot(problem: Problem) -> int:
+    """The step with the highest demand in the likeliest scenario."""
+    snapshots = problem.grid.timeline.snapshots(int(problem.grid.timeline.probabilities.argmax()))
+    return int(snapshots[problem.grid.loads.demand[snapshots].real.sum(axis=1).argmax()])
+
+
+def assemble(
+    net: pandapowerNet, scenarios: Scenarios, problem: Problem, optimum: Optimum, sequence: Sequence
+) -> PlanData:
+    schedule, frames, edits, ac, figures = check(net, problem, optimum.schedule)
+    grid, topology = problem.grid, schedule.topology
+    whole, cut_off = figures.expected(np.ones_like(problem.fed)), figures.expected(~problem.fed)
+    bound = min(optimum.lower_bound, whole["weighted_unserved_mwh"])
+    gap = (whole["weighted_unserved_mwh"] - bound) / (
+        cut_off["weighted_demand_mwh"] or whole["weighted_demand_mwh"] or 1
+    )
+    status = (
+        "optimal" if gap <= problem.options.mip_gap + _CLOSED_GAP else "time_limit" if optimum.timed_out else "stalled"
+    )
+    decisions = Decisions(
+        frames.operations,
+        _labels(grid.units, topology.masters),
+        _labels(grid.loads, ~topology.loads_on),
+        _labels(grid.units, topology.units_on & problem.offers.optional),
+    )
+    peak_scenario, peak_step = divmod(peak_snapshot(problem), grid.timeline.steps)
+    microgrids, microgrid_scenarios = figures.microgrids()
+    by_scenario = figures.scenarios()
+    return PlanData(
+        status="infeasible" if problem.options.ac_correction and not ac.ok else status,
+        unserved_mwh=whole["unserved_mwh"],
+        weighted_unserved_mwh=whole["weighted_unserved_mwh"],
+        cut_off_mwh=cut_off["demand_mwh"],
+        weighted_cut_off_mwh=cut_off["weighted_demand_mwh"],
+        cost=float(by_scenario.probability @ by_scenario.cost),
+        resilience=whole["resilience"],
+        restored_share=cut_off["resilience"],
+        lower_bound=bound,
+        gap=gap,
+        switch_operations=len(frames.operations),
+        time_s=0.0,
+        outages=problem.damage.elements,
+        steps=grid.timeline.steps,
+        step_h=float(grid.timeline.step_h),
+        peak_step=peak_step,
+        peak_scenario=peak_scenario,
+        notes=notes(figures.tables, problem, schedule),
+        ac=ac,
+        switching=switching_table(net, sequence),
+        microgrids=microgrids,
+        microgrid_scenarios=microgrid_scenarios,
+        scenarios=by_scenario,
+        dark_zones=explain.dark_zones(problem, schedule, optimum.timed_out),
+        buses=figures.buses(),
+        loads=figures.loads(),
+        dispatch=figures.dispatch(),
+        state_of_charge=figures.state_of_charge(),
+        demand_response=figures.demand_response(),
+        costs=figures.costs(),
+        _origin=Origin(net, scenarios, problem.options, decisions, edits),
+    )
+
+
+def _labels(elements: Elements, rows: Flags) -> list[str]:
+    return [elements.label(row) for row in np.flatnonzero(rows)]

@@ -1,0 +1,28 @@
+"""A Pareto front, as plain data."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import pandas as pd
+
+from pp_restoration.results.plan import PlanData
+
+AnyPlan = TypeVar("AnyPlan", bound=PlanData)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FrontData(Generic[AnyPlan]):
+    """All that a `ParetoFront` holds."""
+
+    table: pd.DataFrame
+    """A row per plan, numbered from 1."""
+    payoff: pd.DataFrame
+    """Both objectives for the plan with least unserved energy, and for the one with least cost."""
+    plans: list[AnyPlan]
+    budgets: pd.DataFrame
+    """Every budget that was tried, how its search ended, and the `point` that is best within it."""
+
+    @property
+    def compromise(self) -> AnyPlan:
+        """The plan whose lower membership is highest."""
+        return self.plans[int(self.table.compromise.to_numpy().argmax())]

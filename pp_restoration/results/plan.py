@@ -1,0 +1,70 @@
+"""The result of a restoration, as plain data."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_restoration.checks.ac import AcReport
+from pp_restoration.network.topology import Operation
+from pp_restoration.problem.options import Options
+from pp_restoration.scenarios.profiles import Scenarios
+from pp_restoration.writeback.edits import Edits
+
+
+class Decisions(NamedTuple):
+    """What a plan decides once for the whole horizon, with elements as labels like "sgen:3"."""
+
+    operations: list[Operation]
+    masters: list[str]
+    loads_off: list[str]
+    optional_units_on: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """All that a plan needs to write itself, draw itself and be dispatched again."""
+
+    net: pandapowerNet  # without a plan
+    scenarios: Scenarios
+    options: Options
+    decisions: Decisions
+    edits: Edits
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlanData:
+    """All that a `Plan` holds. docs/results.md describes the fields."""
+
+    status: str
+    unserved_mwh: float
+    weighted_unserved_mwh: float
+    cut_off_mwh: float
+    weighted_cut_off_mwh: float
+    cost: float
+    resilience: float
+    restored_share: float
+    lower_bound: float
+    gap: float
+    switch_operations: int
+    time_s: float
+    outages: dict[str, list[int]]
+    steps: int
+    step_h: float
+    peak_step: int
+    peak_scenario: int
+    notes: list[str]
+    ac: AcReport
+    switching: pd.DataFrame
+    microgrids: pd.DataFrame
+    microgrid_scenarios: pd.DataFrame
+    scenarios: pd.DataFrame
+    dark_zones: pd.DataFrame
+    buses: pd.DataFrame
+    loads: pd.DataFrame
+    dispatch: pd.DataFrame
+    state_of_charge: pd.DataFrame
+    demand_response: pd.DataFrame
+    costs: pd.DataFrame
+    _origin: Origin

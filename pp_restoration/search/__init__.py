@@ -1,0 +1,1 @@
+"""The choice of switches and masters: propose, dispatch, check, learn."""

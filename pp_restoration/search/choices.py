@@ -1,0 +1,60 @@
+"""Translates between topologies and the values of the switch model's binary columns."""
+
+import numpy as np
+
+from pp_restoration.arrays import Flags, Floats
+from pp_restoration.model.switching import Switching
+from pp_restoration.network.topology import Topology
+from pp_restoration.solvers.program import Program
+
+
+class Choices:
+    """A choice is a 0 or 1 for each of `columns`. The other attributes run parallel to it."""
+
+    def __init__(self, program: Program, switching: Switching) -> None:
+        self.switching, self.problem, self.sketch = switching, switching.problem, switching.sketch
+        grid, status = self.problem.grid, switching.status
+        ends, units = grid.branches.node, grid.units.node
+        items = (status.nodes, switching.live, switching.attached.ravel(), status.loads, status.units, status.masters)
+        # One variable may stand in several places of this list, as a block does for all its nodes.
+        self._places = np.concatenate([program.columns(part) for part in items])
+        self._starts = np.cumsum([len(part) for part in items])[:-1]
+        columns, first = np.unique(self._places, return_index=True)
+        self.columns, self._first = columns[columns >= 0], first[columns >= 0]
+        nodes = (np.arange(len(grid.nodes)), ends, ends.ravel(), grid.loads.node, units, units)
+        self.nodes = np.vstack([at if at.ndim == 2 else np.column_stack([at, at]) for at in nodes])[self._first]
+        kind = np.searchsorted(self._starts, self._first, side="right")
+        self.is_edge: Flags = kind == 1
+        self.is_master: Flags = kind == 5
+        self.row = self._first - np.append(0, self._starts)[kind]  # in the table of its kind
+        self.was_closed: Flags = self.is_edge.copy()
+        self.was_closed[self.is_edge] = self.sketch.gates.closed[self.row[self.is_edge]].all(axis=1)
+
+    def moves(self, choice: Floats) -> Flags:
+        """The branches that a choice does not leave as it found them."""
+        return self.is_edge & ((choice > 0.5) != self.was_closed)
+
+    def admits(self, topology: Topology) -> bool:
+        """Whether the topology moves only switches that the model decides."""
+        gates, in_area = self.sketch.gates, self.sketch.area[self.problem.grid.branches.node]
+        return not ((topology.closed != gates.closed) & ~gates.operable & in_area).any()
+
+    def of(self, topology: Topology) -> Floats:
+        grid, on = self.problem.grid, self.problem.energised(topology)
+        attached = topology.closed & on[grid.branches.node]
+        flags = (topology.loads_on & on[grid.loads.node], topology.units_on & on[grid.units.node], topology.masters)
+        return np.concatenate([on, attached.all(axis=1), attached.ravel(), *flags])[self._first].astype(float)
+
+    def topology(self, choice: Floats) -> Topology:
+        """Switches that the choice does not need to move stay as they are."""
+        problem, sketch, gates = self.problem, self.sketch, self.sketch.gates
+        chosen = np.isin(self._places, self.columns[choice > 0.5])
+        nodes, live, attached, loads_on, units_on, masters = np.split(chosen, self._starts)
+        nodes = nodes | np.isin(sketch.block, list(self.switching.sure_blocks))
+        on = nodes[problem.grid.branches.node] & sketch.ends
+        attached = np.where(gates.operable, attached.reshape(-1, 2), gates.closed & on)
+        beyond = np.where(gates.together[:, None], on, attached)[:, ::-1]
+        must_open = (on & ~attached) | (beyond & ~live[:, None])
+        closed = np.where(sketch.ends & gates.operable, attached | (gates.closed & ~must_open), gates.closed)
+        loads_decided = problem.whole_loads & (nodes & sketch.area)[problem.grid.loads.node]
+        return Topology(closed, masters, loads_on | ~loads_decided, units_on | ~problem.offers.optional)

@@ -1,1 +1,0 @@
-"""Switch search, dispatch and AC correction."""

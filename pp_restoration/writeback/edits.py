@@ -1,0 +1,134 @@
+"""A plan as changes to pandapower's tables."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pp_restoration.arrays import Complexes, Flags, Ints, Objects, ratio
+from pp_restoration.flow.limits import MW_TOLERANCE
+from pp_restoration.network.grid import Loads, Units
+from pp_restoration.network.tables import Tables
+from pp_restoration.network.topology import usable_units
+from pp_restoration.problem.problem import Problem
+from pp_restoration.writeback.frames import Frames
+
+_SAME_MW = 1e-9
+_IDLE_MVA = MW_TOLERANCE / 4
+
+
+class Cells(NamedTuple):
+    """New `values` (frame by index, or one row for all frames) for some cells of a column."""
+
+    table: str
+    column: str
+    elements: Ints
+    values: Objects
+
+
+@dataclass(frozen=True)
+class Edits:
+    """Later cells override earlier ones. `stand_ins` holds the columns of new rows, shaped like `Cells.values`."""
+
+    cells: list[Cells]
+    stand_ins: dict[str, dict[str, Objects]]
+
+
+def at_frames(values: Objects, frames: Ints) -> Objects:
+    return np.asarray(values[frames if len(values) > 1 else np.zeros_like(frames)])
+
+
+def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
+    grid, tables = problem.grid, Tables(net)
+    cells = []
+    for (table, column), values in grid.timeline.values.items():
+        rows = ~np.isnan(values).all(axis=0)
+        profile = grid.timeline.overlay(table, column, tables.number(table, column, np.nan, is_limit=True))
+        cells.append(Cells(table, column, net[table].index.to_numpy()[rows], profile[:, rows]))
+    moves = [(move, np.ones(1, bool)) for move in problem.damage.operations]
+    moves += zip(frames.operations, frames.done.T, strict=True)
+    for table, column in dict.fromkeys((move.table, move.column) for move, _ in moves):
+        ours = [(move.element, done == move.on) for move, done in moves if move.table == table]
+        states = np.column_stack(np.broadcast_arrays(*(state for _, state in ours)))
+        cells.append(Cells(table, column, np.array([element for element, _ in ours]), states))
+    cells += _idle_at_damaged_buses(problem)
+
+    loads, units = grid.loads, grid.units
+    live = (frames.part[:, units.node] >= 0) & usable_units(grid)
+    is_gen = units.table == "gen"
+    follows = live & ~(units.is_root | frames.masters | frames.holding)
+    cells += _powers(tables, problem, loads, loads.demand, frames.served, frames.part[:, loads.node] >= 0)
+    cells += _powers(tables, problem, units, units.set_point, frames.output, follows & ~is_gen)
+    cells += _powers(tables, problem, units, units.set_point, frames.output.real + 0j, live & frames.holding & is_gen)
+    # pandapower's only slack besides the ext_grid is a gen, and its only unit with fixed P and Q is an sgen.
+    replaced = {"gen": frames.masters & ~is_gen, "sgen": follows & is_gen}
+    cells += _flags(units, "slack", frames.masters & is_gen, True)
+    cells += _flags(units, "in_service", replaced["gen"] | replaced["sgen"], False)
+    stand_ins = {
+        table: _stand_ins(tables, problem, table, when, frames.output) for table, when in replaced.items() if when.any()
+    }
+    return Edits(cells, stand_ins)
+
+
+def _idle_at_damaged_buses(problem: Problem) -> list[Cells]:
+    """Take out the branches that end at a damaged bus and carry nothing, since they can make runpp diverge.
+
+    It starts the dead end of a line at 1 pu and 0 degrees, which is too far off for a very short one. And it takes what
+    lies behind two transformers at a dead bus to be connected.
+    """
+    branches, attached = problem.grid.branches, problem.gates.closed.any(axis=1)
+    damaged = problem.grid.nodes.among("bus", problem.damage.elements.get("bus", []))
+    there = branches.in_service & damaged[branches.node].any(axis=1)
+    uncharged = np.abs(branches.y).sum(axis=1) < _IDLE_MVA
+    idle = {"line": attached & uncharged, "trafo": ~attached, "impedance": ~attached}
+    picks = {table: branches.index[there & rows & (branches.table == table)] for table, rows in idle.items()}
+    return [Cells(table, "in_service", at, np.zeros((1, len(at)), bool)) for table, at in picks.items() if len(at)]
+
+
+def _flags(units: Units, column: str, when: Flags, value: bool) -> list[Cells]:
+    picks = {table: (units.table == table) & when.any(axis=0) for table in dict.fromkeys(units.table[when.any(axis=0)])}
+    return [Cells(table, column, units.index[rows], when[:, rows] == value) for table, rows in picks.items()]
+
+
+def _powers(
+    tables: Tables, problem: Problem, elements: Loads | Units, before: Complexes, after: Complexes, live: Flags
+) -> list[Cells]:
+    """Cells that take live elements from their set-points to their planned power, and leave all others as they are."""
+    changed, cells = live & (np.abs(after - before) > _SAME_MW), []
+    for table in dict.fromkeys(elements.table[changed.any(axis=0)]):
+        ours = elements.table == table
+        rows = changed[:, ours].any(axis=0)
+        index, moved = elements.index[ours][rows], changed[:, ours][:, rows]
+        old, new = (power[:, ours][:, rows] * (-1 if table == "storage" else 1) for power in (before, after))
+
+        def present(column: str, table: str = table, rows: Flags = rows) -> Any:
+            return problem.grid.timeline.overlay(table, column, tables.number(table, column))[:, rows]
+
+        scaling = present("scaling")
+        if table in ("motor", "asymmetric_load", "asymmetric_sgen"):
+            cells.append(Cells(table, "scaling", index, np.where(moved, scaling * ratio(new.real, old.real), scaling)))
+            continue
+        if (moved & (scaling == 0)).any():
+            scaling = np.where(moved & (scaling == 0), 1.0, scaling)
+            cells.append(Cells(table, "scaling", index, scaling))
+        for column, values in {"p_mw": new.real, **({} if table == "gen" else {"q_mvar": new.imag})}.items():
+            cells.append(Cells(table, column, index, np.where(moved, ratio(values, scaling), present(column))))
+    return cells
+
+
+def _stand_ins(tables: Tables, problem: Problem, table: str, when: Flags, output: Complexes) -> dict[str, Objects]:
+    grid, rows = problem.grid, np.flatnonzero(when.any(axis=0))
+    labels = [grid.units.label(row) for row in rows]
+    power = np.nan_to_num(output[:, rows])
+    columns: dict[str, Objects] = {
+        "name": np.array([[f"stand-in for {label}" for label in labels]], object),
+        "stands_in_for": np.array([labels], object),
+        "bus": grid.nodes.index[grid.units.node[rows]][None],
+        "in_service": when[:, rows],
+        "scaling": np.ones((1, len(rows))),
+        "p_mw": power.real,
+    }
+    if table == "gen":
+        return columns | {"vm_pu": grid.units.vm_set[:, rows], "slack": np.ones((1, len(rows)), bool)}
+    return columns | {"q_mvar": power.imag}
