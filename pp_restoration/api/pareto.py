@@ -20,6 +20,7 @@ from pp_restoration.files.saved import save
 from pp_restoration.files.text import FilePath
 from pp_restoration.network.outages import Outages
 from pp_restoration.problem.accounts import expected_cost, weighted_unserved
+from pp_restoration.problem.options import Caps
 from pp_restoration.report.page import write_report
 from pp_restoration.results.front import FrontData
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
@@ -112,7 +113,10 @@ def pareto_front(
     )
     winners = [solved.best_within(budget) for budget in wanted]
     kept = sorted(set(winners), key=solved.cost.__getitem__)
-    plans = [restorer.plan(solved.optimum[budget], budget, solved.seconds[budget]) for budget in kept]
+    plans = [
+        restorer.plan(solved.optimum[budget], Caps(budget, settings.max_operations), solved.seconds[budget])
+        for budget in kept
+    ]
     columns = ("cost", "weighted_unserved_mwh", "unserved_mwh", "resilience", "gap", "status")
     table = pd.DataFrame(
         [{name: getattr(plan, name) for name in columns} for plan in plans],
@@ -157,7 +161,11 @@ class _Solved:
             if budget is not None and self.cost[other] <= budget and (other is None or other > budget)
         ]
         hints = [optimum.schedule.topology for optimum in list(self.optimum.values())[-2:]]
-        found = self.optimum[budget] = self.optimum[fitting[0]] if fitting else restorer.optimise(budget, clock, hints)
+        found = self.optimum[budget] = (
+            self.optimum[fitting[0]]
+            if fitting
+            else restorer.optimise(Caps(budget, problem.options.max_operations), clock, hints)
+        )
         everywhere = np.ones_like(problem.fed)
         self.value[budget] = weighted_unserved(problem, found.schedule, everywhere)
         self.cost[budget], self.seconds[budget] = expected_cost(problem, found.schedule, everywhere), clock.elapsed

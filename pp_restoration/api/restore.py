@@ -27,6 +27,8 @@ def restore(
     solver: str = "highs",
     time_limit_s: float | None = 60.0,
     mip_gap: float = 0.005,
+    prove: bool = False,
+    max_operations: int | None = None,
     write_to_net: bool = True,
 ) -> Plan:
     """Plan the switching, microgrids and dispatch that leave the least priority load dark, and check them in AC.
@@ -46,19 +48,34 @@ def restore(
         solver: The name of a Pyomo MILP solver.
         time_limit_s: When to stop searching, and check and return the best plan so far. None sets no limit.
         mip_gap: The search ends once `Plan.gap` is below this.
+        prove: By default the search returns once its plan has stalled. True goes on until `Plan.gap` is within
+            `mip_gap`, or time is up.
+        max_operations: A cap on `Plan.switch_operations`.
         write_to_net: Write the step of highest demand in the likeliest scenario, with its AC results in `res_*`.
 
     Raises:
         InputError: It lists every problem in the input. The net is untouched.
         SolverError: The solver is missing or has failed. The net is untouched.
     """
-    options = Options(step_h, shedding, isolation, max_cost, ac_correction, method, solver, time_limit_s, mip_gap)
+    options = Options(
+        step_h,
+        shedding,
+        isolation,
+        max_cost,
+        ac_correction,
+        method,
+        solver,
+        time_limit_s,
+        mip_gap,
+        prove,
+        max_operations,
+    )
     if wrong := flag_problems("write_to_net", write_to_net):
         raise InputError(options.problems() + wrong)
     clock = Clock(time_limit_s)
     restorer = Restorer(net, outages, profiles, options)
-    optimum = restorer.optimise(max_cost, clock)
-    plan = restorer.plan(optimum, max_cost, clock.elapsed)
+    optimum = restorer.optimise(options.caps, clock)
+    plan = restorer.plan(optimum, options.caps, clock.elapsed)
     if write_to_net:
         plan.apply(net)
     return plan

@@ -14,7 +14,7 @@ from pp_restoration.errors import RestorationWarning
 from pp_restoration.network.outages import Outages
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import Topology
-from pp_restoration.problem.options import Options
+from pp_restoration.problem.options import Caps, Options
 from pp_restoration.problem.reading import read_problem
 from pp_restoration.results.assemble import assemble, peak_snapshot
 from pp_restoration.results.notes import CONSTANT_POWER, has_voltage_dependent_loads
@@ -41,13 +41,13 @@ class Restorer:
             warnings.warn(CONSTANT_POWER, RestorationWarning, stacklevel=3)
         self.optimiser = Optimiser(problem)
 
-    def optimise(self, max_cost: float | None, clock: Clock, hints: Sequence[Topology] = ()) -> Optimum:
-        return self.optimiser.run(max_cost, clock, hints)
+    def optimise(self, caps: Caps, clock: Clock, hints: Sequence[Topology] = ()) -> Optimum:
+        return self.optimiser.run(caps, clock, hints)
 
-    def plan(self, optimum: Optimum, max_cost: float | None, seconds_so_far: float) -> Plan:
+    def plan(self, optimum: Optimum, caps: Caps, seconds_so_far: float) -> Plan:
         """Order the switching, check everything in pandapower, and warn if it does not hold."""
         problem, clock = self.optimiser.problem, Clock(None)
-        problem = replace(problem, options=replace(problem.options, max_cost=max_cost))
+        problem = replace(problem, options=replace(problem.options, max_cost=caps.cost, max_operations=caps.operations))
         sequence = switching_sequence(problem, optimum.schedule, peak_snapshot(problem))
         plan = assemble(self.net, self.scenarios, problem, optimum, sequence)
         if not plan.ac.ok:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ CHOICES = {
     "isolation": ("element", "switches"),
     "method": ("auto", "direct"),
 }
+
+
+class Caps(NamedTuple):
+    """What a plan may spend in the whole grid. None sets no cap."""
+
+    cost: float | None = None
+    operations: int | None = None
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,12 @@ class Options:
     solver: str = "highs"
     time_limit_s: float | None = 60.0
     mip_gap: float = 0.005
+    prove: bool = False
+    max_operations: int | None = None
+
+    @property
+    def caps(self) -> Caps:
+        return Caps(self.max_cost, self.max_operations)
 
     def problems(self) -> list[Flaw]:
         found = [
@@ -42,7 +56,9 @@ class Options:
                 found.append(Flaw(f"must be a number of 0 or more, not {value!r}", name))
         if not isinstance(self.solver, str):
             found.append(Flaw(f"must be the name of a Pyomo solver, not {self.solver!r}", "solver"))
-        return found + flag_problems("ac_correction", self.ac_correction)
+        if self.max_operations is not None and not (_number(self.max_operations) >= 0 and self.max_operations % 1 == 0):
+            found.append(Flaw(f"must be a whole number of 0 or more, not {self.max_operations!r}", "max_operations"))
+        return found + flag_problems("ac_correction", self.ac_correction) + flag_problems("prove", self.prove)
 
 
 def flag_problems(name: str, value: object) -> list[Flaw]:

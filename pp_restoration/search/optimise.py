@@ -11,6 +11,7 @@ from pp_restoration.clock import Clock
 from pp_restoration.dispatch.evaluate import Evaluator, join
 from pp_restoration.network.topology import Topology, live_parts, roots
 from pp_restoration.problem.accounts import Schedule, weighted_unserved
+from pp_restoration.problem.options import Caps
 from pp_restoration.problem.problem import Problem
 from pp_restoration.progress import Bar
 from pp_restoration.search.loop import AreaSearch
@@ -52,7 +53,8 @@ class Optimiser:
             self._joint = [*idle, *([AreaSearch(self.evaluator, np.logical_or.reduce(busy))] if busy else [])]
         return self._joint
 
-    def run(self, budget: float | None, clock: Clock, hints: Sequence[Topology] = ()) -> Optimum:
+    def run(self, caps: Caps, clock: Clock, hints: Sequence[Topology] = ()) -> Optimum:
+        budget = caps.cost
         searches = self._searches(budget is not None or self.problem.options.method == "direct")
         grid = self.problem.grid
         clock = clock.earlier_by(min(_CHECK_S_PER_VALUE * grid.timeline.size * len(grid.nodes), clock.limit_s / 5))
