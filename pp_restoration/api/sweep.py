@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import sys
 import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -25,7 +24,7 @@ from pp_restoration.errors import Flaw, InputError, RestorationWarning
 from pp_restoration.network.outages import Outages, find_outages
 from pp_restoration.network.tables import Tables
 from pp_restoration.problem.options import Options
-from pp_restoration.progress import Bar
+from pp_restoration.progress import progress
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
 
 _FIGURES = {
@@ -96,8 +95,11 @@ def _read_case(net: pandapowerNet, outages: Outages) -> Row:
     found = find_outages(tables, outages)
     if tables.problems:
         return {"label": str(outages), "outages": outages} | _failure(InputError(tables.problems))
-    label = "; ".join(f"{table} {', '.join(map(str, indices))}" for table, indices in found.items())
-    return {"label": label or "no outage", "outages": found}
+    return {"label": _label(found), "outages": found}
+
+
+def _label(outages: dict[str, list[int]]) -> str:
+    return "; ".join(f"{table} {', '.join(map(str, indices))}" for table, indices in outages.items()) or "no outage"
 
 
 def _find_rows(
@@ -110,14 +112,20 @@ def _find_rows(
         return rows
     # With batches, an interruption would lose finished cases.
     parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    bar = Bar(desc="Sweep", total=len(cases), initial=len(rows), unit="case", disable=None, file=sys.stderr)
-    with bar, closing(parallel(tasks)) as results:
+    with progress("Sweep", len(cases), "case", len(rows)) as finished, closing(parallel(tasks)) as results:
         for key, row in results:
             rows[key] = row
             if folder and "error" not in row:  # The cause of an error may be gone by the next run.
                 folder.write(cases[key], row)
-            bar.update()
+            finished(f"{_label(cases[key])}: {_outcome(row)}")
     return rows
+
+
+def _outcome(row: Row) -> str:
+    if "error" in row:
+        return row["error"]
+    energy = f"{row['unserved_mwh']:.3f} MWh unserved of {row['cut_off_mwh']:.3f} MWh cut off"
+    return energy if row["ac_ok"] else f"{energy}, fails in AC"
 
 
 def _restore_case(study: _Study, key: str) -> tuple[str, Row]:

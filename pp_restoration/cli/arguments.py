@@ -41,6 +41,8 @@ def make_parser() -> argparse.ArgumentParser:
         command.add_argument("net", metavar="NET", help=net)
         command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
         command.add_argument("--tables", choices=("csv", "xlsx"), default="csv", help="their format (default: csv)")
+        about = "tell on stderr what the search does and finds; twice for details"
+        command.add_argument("-v", "--verbose", action="count", default=0, help=about)
         add_own(command)
         _add_horizon(command)
         _add_options(command, with_budget=name != "pareto")
@@ -103,19 +105,22 @@ def _add_options(command: argparse.ArgumentParser, with_budget: bool) -> None:
 
     def add(name: str, about: str, **how: object) -> None:
         default = getattr(Options(), name)
-        about += f" (default: {default})" * (default is not None)
+        if default is not None and default is not False:
+            about += f" (default: {default})"
         group.add_argument(f"--{name.replace('_', '-')}", default=default, help=about, **how)  # type: ignore[arg-type]
 
     add("shedding", "serve any share of a load, whole loads, or whole buses", choices=CHOICES["shedding"])
     add("isolation", "lose the damaged element, or all up to the nearest switches", choices=CHOICES["isolation"])
     if with_budget:
         add("max_cost", "a budget on the expected cost", type=float, metavar="COST")
+    add("max_operations", "a cap on the number of switch operations", type=int, metavar="N")
     about = "return the plan of the lossless linear model, with its AC violations"
     group.add_argument("--no-ac-correction", dest="ac_correction", action="store_false", help=about)
     add("method", "direct solves one MILP with every step and scenario", choices=CHOICES["method"])
     add("solver", "a Pyomo MILP solver", metavar="NAME")
     add("time_limit_s", "for each search, or none", type=_seconds, metavar="SECONDS")
     add("mip_gap", "a search ends below this gap", type=float, metavar="SHARE")
+    add("prove", "search on until the gap is within --mip-gap, or time is up", action="store_true")
 
 
 def _table(text: str) -> str:

@@ -87,6 +87,15 @@ def test_sweep_ranks_the_cases_and_keeps_them_for_the_next_run(capsys):
     assert len(list(Path("out/cases").rglob("*.json"))) == 4
 
 
+@pytest.mark.usefixtures("no_pictures")
+def test_a_sweep_tells_of_each_case_only_if_asked(capsys):
+    Path("a.csv").write_text("table,index\nline,2\n")
+    assert run("sweep net.json --cases a.csv --verbose --out out") == 0
+    assert "Sweep, case 1 of 1: line 2: 4.000 MWh unserved of 4.000 MWh cut off\n" in capsys.readouterr().err
+    assert run("sweep net.json --cases a.csv --out other") == 0
+    assert capsys.readouterr().err == ""
+
+
 def test_a_sweep_with_a_case_that_cannot_be_planned_exits_with_1():
     Path("a.csv").write_text("table,index\nline,99\n")
     assert run("sweep net.json --cases a.csv --out out") == 1
@@ -171,6 +180,8 @@ def test_every_option_of_restore_is_a_flag_with_the_same_default():
     assert inputs("net.json") == {name: defaults[name] for name in defaults.keys() - {"net", "outages", "write_to_net"}}
     given = inputs("net.json --shedding none --max-cost 5 --time-limit-s none")
     assert (given["shedding"], given["max_cost"], given["time_limit_s"]) == ("none", 5, None)
+    given = inputs("net.json --prove --max-operations 3")
+    assert (given["prove"], given["max_operations"]) == (True, 3)
 
 
 def test_python_m_is_the_same_command(capsys, monkeypatch):
