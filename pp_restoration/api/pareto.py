@@ -1,9 +1,9 @@
-"""Cost against restoration: the epsilon-constraint front and its fuzzy compromise (section 3 of the paper)."""
+"""Cost or operations against restoration: the epsilon-constraint front and its fuzzy compromise (paper, section 3)."""
 
 import warnings
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,15 @@ from pp_restoration.api.restorer import Restorer
 from pp_restoration.api.settings import read_options
 from pp_restoration.arrays import Floats
 from pp_restoration.clock import Clock
-from pp_restoration.errors import Flaw, InputError, RestorationWarning
+from pp_restoration.errors import Flaw, InputError, RestorationWarning, suggestion
 from pp_restoration.files import export
 from pp_restoration.files.saved import save
 from pp_restoration.files.text import FilePath
 from pp_restoration.network.outages import Outages
+from pp_restoration.network.topology import operations
 from pp_restoration.problem.accounts import expected_cost, weighted_unserved
 from pp_restoration.problem.options import Caps
+from pp_restoration.progress import progress
 from pp_restoration.report.page import write_report
 from pp_restoration.results.front import FrontData
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
@@ -28,10 +30,13 @@ from pp_restoration.search.optimise import Optimum
 
 # Differences below this share of an objective's range are rounding.
 _SAME = 1e-5
+# For each choice of `against`, the figure of a plan that it stands for, and the option that its budgets replace.
+_SPENT = {"cost": "cost", "operations": "switch_operations"}
+_OPTION = {"cost": "max_cost", "operations": "max_operations"}
 
 
 class ParetoFront(FrontData[Plan]):
-    """The plans that no other beats in both cost and weighted unserved energy, cheapest first."""
+    """The plans that no other beats in both weighted unserved energy and cost, or operations. Cheapest first."""
 
     def save(self, path: FilePath) -> None:
         """Write the front and all its plans as JSON that `load` reads."""
@@ -57,10 +62,8 @@ class ParetoFront(FrontData[Plan]):
 
     def _summary(self) -> str:
         late = int((self.budgets.status == "time_limit").sum())
-        return (
-            f"The compromise is point {self.table.compromise.idxmax()}."
-            + f" {late} of the searches hit the time limit." * bool(late)
-        )
+        text = f"The compromise is point {self.table.compromise.idxmax()}."
+        return f"{text} {late} of the searches hit the time limit." if late else text
 
 
 def memberships(values: Floats, best: float, worst: float) -> Floats:
@@ -68,10 +71,10 @@ def memberships(values: Floats, best: float, worst: float) -> Floats:
     return np.clip((worst - values) / (worst - best), 0, 1) if worst > best else np.ones(len(values))
 
 
-def fuzzy_choice(points: pd.DataFrame, payoff: pd.DataFrame) -> pd.DataFrame:
-    """Eq. 86 and 87. Both tables have the columns `weighted_unserved_mwh` and `cost`."""
+def fuzzy_choice(points: pd.DataFrame, payoff: pd.DataFrame, against: str = "cost") -> pd.DataFrame:
+    """Eq. 86 and 87. Both tables have a column for each of the two objectives."""
     grades = pd.DataFrame(index=points.index)
-    for name, column in (("unserved", "weighted_unserved_mwh"), ("cost", "cost")):
+    for name, column in (("unserved", "weighted_unserved_mwh"), (against, _SPENT[against])):
         grades[f"membership_{name}"] = memberships(
             points[column].to_numpy(), payoff[column].min(), payoff[column].max()
         )
@@ -86,6 +89,7 @@ def pareto_front(
     outages: Outages,
     points: int = 11,
     *,
+    against: Literal["cost", "operations"] = "cost",
     budgets: Sequence[float] | None = None,
     profiles: Profiles | Scenarios | None = None,
     write_to_net: bool = True,
@@ -94,107 +98,127 @@ def pareto_front(
     """Trade the cost of restoring against weighted unserved energy, and write the compromise into the net.
 
     The budgets are `points` even steps from 0 to the cost of the best restoration, or your own `budgets`.
-    `options` are those of `restore`, except `max_cost`. The time limit applies to each budget.
+    With `against="operations"` they cap the switching operations instead, in whole steps.
+    `options` are those of `restore`, except the cap that the budgets set. The time limit applies to each budget.
     """
-    _check(points, budgets, options)
-    settings = read_options(options)
-    restorer, solved = Restorer(net, outages, profiles, settings), _Solved(settings.time_limit_s)
-    solved.add(restorer, None)
-    solved.add(restorer, 0.0)
-    even = [*np.linspace(0, solved.cost[None], points)[:-1].tolist(), None]
-    wanted = list(dict.fromkeys(even if budgets is None else map(float, budgets)))
-    for budget in sorted(filter(None, wanted), reverse=True):
-        solved.add(restorer, budget)
-
-    ends = [solved.best_within(budget) for budget in (None, 0.0)]
-    payoff = pd.DataFrame(
-        {"weighted_unserved_mwh": [solved.value[end] for end in ends], "cost": [solved.cost[end] for end in ends]},
-        pd.Index(["least unserved", "least cost"], name="objective"),
-    )
+    _check(points, against, budgets, options)
+    restorer = Restorer(net, outages, profiles, read_options(options))
+    solved = _Solved(restorer, against)
+    solved.add(None)
+    even = np.linspace(0, solved.spent[None], points)[:-1]
+    if against == "operations":
+        even = np.floor(even)
+    wanted = list(dict.fromkeys([*even.tolist(), None] if budgets is None else map(float, budgets)))
+    further = [0.0, *sorted(filter(None, wanted), reverse=True)]
+    with progress("Front", 1 + len(further), "search", done=1) as finished:
+        for budget in further:
+            solved.add(budget)
+            finished(f"budget {budget:g} leaves {solved.value[budget]:.3f} MWh unserved, weighted")
     winners = [solved.best_within(budget) for budget in wanted]
-    kept = sorted(set(winners), key=solved.cost.__getitem__)
-    plans = [
-        restorer.plan(solved.optimum[budget], Caps(budget, settings.max_operations), solved.seconds[budget])
-        for budget in kept
-    ]
-    columns = ("cost", "weighted_unserved_mwh", "unserved_mwh", "resilience", "gap", "status")
-    table = pd.DataFrame(
-        [{name: getattr(plan, name) for name in columns} for plan in plans],
-        pd.RangeIndex(1, len(plans) + 1, name="point"),
-    )
-    table = table.assign(microgrids=[len(plan.microgrids) for plan in plans], ac_ok=[plan.ac.ok for plan in plans])
+    kept = sorted(set(winners), key=solved.spent.__getitem__)
+    plans = [restorer.plan(solved.optimum[budget], solved.caps(budget), solved.seconds[budget]) for budget in kept]
+
     tried = pd.DataFrame(
         {
-            "budget": [solved.cost[None] if budget is None else budget for budget in wanted],
+            "budget": [solved.spent[None] if budget is None else budget for budget in wanted],
             "status": ["time_limit" if solved.optimum[budget].timed_out else "finished" for budget in wanted],
             "point": [kept.index(winner) + 1 for winner in winners],
         }
     )
-    table.insert(0, "budget", tried.groupby("point").budget.min())
-    table.loc[tried.point[tried.status == "time_limit"].unique(), "status"] = "time_limit"
     if late := [budget for budget, optimum in solved.optimum.items() if optimum.timed_out]:
         warnings.warn(
             f"{len(late)} searches of the front hit the time limit; see its `budgets`", RestorationWarning, stacklevel=2
         )
-    front = ParetoFront(table.join(fuzzy_choice(table, payoff)), payoff, plans, tried)
+    table, payoff = _points(plans, tried), solved.payoff()
+    front = ParetoFront(table.join(fuzzy_choice(table, payoff, against)), payoff, plans, tried, against)
     if write_to_net:
         front.compromise.apply(net)
     return front
 
 
+def _points(plans: list[Plan], tried: pd.DataFrame) -> pd.DataFrame:
+    columns = ("cost", "weighted_unserved_mwh", "unserved_mwh", "resilience", "gap", "status")
+    table = pd.DataFrame(
+        [{name: getattr(plan, name) for name in columns} for plan in plans],
+        pd.RangeIndex(1, len(plans) + 1, name="point"),
+    )
+    table.insert(0, "budget", tried.groupby("point").budget.min())
+    table.loc[tried.point[tried.status == "time_limit"].unique(), "status"] = "time_limit"
+    return table.assign(
+        microgrids=[len(plan.microgrids) for plan in plans],
+        ac_ok=[plan.ac.ok for plan in plans],
+        switch_operations=[plan.switch_operations for plan in plans],
+    )
+
+
 class _Solved:
     """The result of each budget so far. None stands for no budget."""
 
-    def __init__(self, time_limit_s: float | None) -> None:
-        self.time_limit_s = time_limit_s
+    def __init__(self, restorer: Restorer, against: str) -> None:
+        self.restorer, self.problem, self.against = restorer, restorer.optimiser.problem, against
         self.optimum: dict[float | None, Optimum] = {}
         self.value: dict[float | None, float] = {}
-        self.cost: dict[float | None, float] = {}
+        self.spent: dict[float | None, float] = {}
         self.seconds: dict[float | None, float] = {}
 
-    def add(self, restorer: Restorer, budget: float | None) -> None:
-        clock, problem = Clock(self.time_limit_s), restorer.optimiser.problem
+    def caps(self, budget: float | None) -> Caps:
+        caps = self.problem.options.caps
+        if self.against == "cost":
+            return caps._replace(cost=budget)
+        return caps._replace(operations=None if budget is None else int(budget))
+
+    def add(self, budget: float | None) -> None:
+        problem, clock = self.problem, Clock(self.problem.options.time_limit_s)
         # The plan of a larger budget that already fits this one cannot be beaten here.
         fitting = [
             other
             for other in self.optimum
-            if budget is not None and self.cost[other] <= budget and (other is None or other > budget)
+            if budget is not None and self.spent[other] <= budget and (other is None or other > budget)
         ]
         hints = [optimum.schedule.topology for optimum in list(self.optimum.values())[-2:]]
-        found = self.optimum[budget] = (
-            self.optimum[fitting[0]]
-            if fitting
-            else restorer.optimise(Caps(budget, problem.options.max_operations), clock, hints)
-        )
+        found = self.optimum[fitting[0]] if fitting else self.restorer.optimise(self.caps(budget), clock, hints)
         everywhere = np.ones_like(problem.fed)
+        self.optimum[budget], self.seconds[budget] = found, clock.elapsed
         self.value[budget] = weighted_unserved(problem, found.schedule, everywhere)
-        self.cost[budget], self.seconds[budget] = expected_cost(problem, found.schedule, everywhere), clock.elapsed
+        if self.against == "cost":
+            self.spent[budget] = expected_cost(problem, found.schedule, everywhere)
+        else:
+            self.spent[budget] = len(operations(problem.grid, problem.gates.closed, found.schedule.topology.closed))
 
     def best_within(self, budget: float | None) -> float | None:
-        """The search whose plan serves most within `budget`, at least cost. It need not be that budget's own."""
-        able = [other for other in self.optimum if other == budget or budget is None or self.cost[other] <= budget]
+        """The search whose plan serves most within `budget`, and spends least. It need not be that budget's own."""
+        able = [other for other in self.optimum if other == budget or budget is None or self.spent[other] <= budget]
         able = [other for other in able if self.optimum[other].holds] or able
         close = min(self.value[other] for other in able) + _SAME * max(self.value.values())
         return min(
             (other for other in able if self.value[other] <= close),
-            key=lambda other: (round(self.cost[other], 6), self.value[other]),
+            key=lambda other: (round(self.spent[other], 6), self.value[other]),
+        )
+
+    def payoff(self) -> pd.DataFrame:
+        ends = [self.best_within(budget) for budget in (None, 0.0)]
+        return pd.DataFrame(
+            [(self.value[end], self.spent[end]) for end in ends],
+            pd.Index(["least unserved", f"least {self.against}"], name="objective"),
+            ["weighted_unserved_mwh", _SPENT[self.against]],
         )
 
 
-def _check(points: object, budgets: Sequence[float] | None, options: dict[str, Any]) -> None:
+def _check(points: object, against: str, budgets: Sequence[float] | None, options: dict[str, Any]) -> None:
     problems = []
     if not isinstance(points, Integral) or int(points) < 2:
         problems.append(Flaw(f"must be a whole number of 2 or more, not {points!r}", "points"))
     if budgets is not None:
-        wrong = [
-            (i, b)
-            for i, b in enumerate(np.atleast_1d(np.array(budgets, object)))
-            if not (isinstance(b, Real) and float(b) >= 0)
-        ]
-        problems += [Flaw(f"must be a number of 0 or more, not {budget!r}", "budgets", i) for i, budget in wrong]
+        for i, budget in enumerate(np.atleast_1d(np.array(budgets, object))):
+            if not (isinstance(budget, Real) and float(budget) >= 0):
+                problems.append(Flaw(f"must be a number of 0 or more, not {budget!r}", "budgets", i))
+            elif against == "operations" and not float(budget).is_integer():
+                problems.append(Flaw(f"must be a whole number of operations, not {budget!r}", "budgets", i))
         if np.ndim(budgets) != 1 or not len(budgets):
             problems.append(Flaw("must be a list of one or more budgets", "budgets"))
-    if "max_cost" in options:
-        problems.append(Flaw("a front sets its own budgets; pass `budgets` instead", "max_cost"))
+    if not (isinstance(against, str) and against in _OPTION):
+        problems.append(Flaw(f"{against!r} is not known; {suggestion(against, _OPTION)}", "against"))
+    elif _OPTION[against] in options:
+        problems.append(Flaw("a front sets its own budgets; pass `budgets` instead", _OPTION[against]))
     if problems:
         raise InputError(problems)

@@ -7,6 +7,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_restoration.api.pareto import pareto_front
+from pp_restoration.api.plan import Plan
 from pp_restoration.api.restore import restore
 from pp_restoration.api.settings import read_options
 from pp_restoration.errors import Flaw, InputError, suggestion
@@ -14,6 +15,7 @@ from pp_restoration.network.outages import Outages
 from pp_restoration.network.tables import Tables
 from pp_restoration.problem.problem import Problem
 from pp_restoration.problem.reading import read_problem
+from pp_restoration.progress import progress
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
 from pp_restoration.writeback.writing import working_copy
 
@@ -41,30 +43,31 @@ def sensitivity(
         raise InputError([Flaw(f"{choose!r} is not known; {suggestion(choose, choices)}", "choose")])
     problem = read_problem(working_copy(net), outages, profiles, read_options(options))
     rows = []
-    for ties, der, demand_response in _VARIANTS:
-        started, variant = time.perf_counter(), working_copy(net)
-        lost = problem.damage.elements if der else _with_resources_lost(problem)
-        if not ties:
-            _lock_ties(variant)
-        if not demand_response:
-            for table in ("load", "motor", "asymmetric_load"):
-                variant[table] = variant[table].drop(columns="dr_program", errors="ignore")
-        if choose == "compromise":
-            plan = pareto_front(variant, lost, points, profiles=profiles, write_to_net=False, **options).compromise
-        else:
-            plan = restore(variant, lost, profiles=profiles, write_to_net=False, **options)
-        rows.append(
-            {
-                **{"ties": bool(ties), "der": bool(der), "demand_response": bool(demand_response)},
-                **{
-                    name: getattr(plan, name)
-                    for name in ("unserved_mwh", "weighted_unserved_mwh", "cost", "resilience")
-                },
-                **{"microgrids": len(plan.microgrids), "time_s": time.perf_counter() - started},
-                **{"gap": plan.gap, "status": plan.status, "ac_ok": plan.ac.ok, "plan": plan},
-            }
-        )
+    with progress("Sensitivity", len(_VARIANTS), "variant") as finished:
+        for ties, der, demand_response in _VARIANTS:
+            started, variant = time.perf_counter(), working_copy(net)
+            lost = problem.damage.elements if der else _with_resources_lost(problem)
+            if not ties:
+                _lock_ties(variant)
+            if not demand_response:
+                for table in ("load", "motor", "asymmetric_load"):
+                    variant[table] = variant[table].drop(columns="dr_program", errors="ignore")
+            if choose == "compromise":
+                plan = pareto_front(variant, lost, points, profiles=profiles, write_to_net=False, **options).compromise
+            else:
+                plan = restore(variant, lost, profiles=profiles, write_to_net=False, **options)
+            resources = {"ties": bool(ties), "der": bool(der), "demand_response": bool(demand_response)}
+            rows.append(resources | _outcome(plan, time.perf_counter() - started))
+            finished(f"{plan.unserved_mwh:.3f} MWh unserved")
     return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="variant"))
+
+
+def _outcome(plan: Plan, seconds: float) -> dict[str, Any]:
+    return {
+        **{name: getattr(plan, name) for name in ("unserved_mwh", "weighted_unserved_mwh", "cost", "resilience")},
+        **{"microgrids": len(plan.microgrids), "time_s": seconds},
+        **{"gap": plan.gap, "status": plan.status, "ac_ok": plan.ac.ok, "plan": plan},
+    }
 
 
 def _with_resources_lost(problem: Problem) -> dict[str, list[int]]:

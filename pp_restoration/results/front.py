@@ -17,10 +17,12 @@ class FrontData(Generic[AnyPlan]):
     table: pd.DataFrame
     """A row per plan, numbered from 1."""
     payoff: pd.DataFrame
-    """Both objectives for the plan with least unserved energy, and for the one with least cost."""
+    """Both objectives for the plan with least unserved energy, and for the one that spends least."""
     plans: list[AnyPlan]
     budgets: pd.DataFrame
     """Every budget that was tried, how its search ended, and the `point` that is best within it."""
+    against: str = "cost"
+    """What the budgets cap: "cost" or "operations"."""
 
     @property
     def compromise(self) -> AnyPlan:
