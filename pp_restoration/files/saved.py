@@ -19,12 +19,15 @@ from pp_restoration.files.values import decode as decode_value
 from pp_restoration.files.values import encode
 from pp_restoration.network.topology import Operation
 from pp_restoration.problem.options import Options
+from pp_restoration.results.bottlenecks import no_bottlenecks
 from pp_restoration.results.front import FrontData
 from pp_restoration.results.plan import Decisions, Origin, PlanData
+from pp_restoration.results.sheet import switching_sheet
+from pp_restoration.results.unserved import unserved_table
 from pp_restoration.scenarios.profiles import Scenarios
 from pp_restoration.writeback.edits import Cells, Edits
 
-FORMAT, VERSION = "pp_restoration", 1
+FORMAT, VERSION = "pp_restoration", 2
 
 
 def save(result: PlanData | FrontData, path: FilePath) -> None:
@@ -139,4 +142,9 @@ def _rebuild_plan(stored: dict[str, Any], net: pp.pandapowerNet, scenarios: Scen
     origin = Origin(
         net=net, scenarios=scenarios, options=Options(**stored["options"]), decisions=decisions, edits=edits
     )
-    return PlanData(**stored["results"], ac=AcReport(**stored["ac"]), _origin=origin)
+    results = stored["results"]
+    if "sheet" not in results:
+        results["sheet"] = switching_sheet(net, results["switching"])
+        results["unserved"] = unserved_table(net, results["loads"], results["scenarios"], results["step_h"])
+        results["bottlenecks"] = no_bottlenecks()
+    return PlanData(**results, ac=AcReport(**stored["ac"]), _origin=origin)

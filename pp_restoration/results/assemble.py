@@ -13,11 +13,14 @@ from pp_restoration.network.tables import Tables
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results import explain
+from pp_restoration.results.bottlenecks import no_bottlenecks
 from pp_restoration.results.figures import Figures
 from pp_restoration.results.notes import notes
 from pp_restoration.results.order import Sequence
 from pp_restoration.results.plan import Decisions, Origin, PlanData
+from pp_restoration.results.sheet import switching_sheet
 from pp_restoration.results.switching import switching_table
+from pp_restoration.results.unserved import unserved_table
 from pp_restoration.scenarios.profiles import Scenarios
 from pp_restoration.search.optimise import Optimum
 from pp_restoration.writeback.edits import Edits, make_edits
@@ -79,7 +82,7 @@ def assemble(
     )
     peak_scenario, peak_step = divmod(peak_snapshot(problem), grid.timeline.steps)
     microgrids, microgrid_scenarios = figures.microgrids()
-    by_scenario = figures.scenarios()
+    by_scenario, loads, switching = figures.scenarios(), figures.loads(), switching_table(net, sequence)
     return PlanData(
         status="infeasible" if problem.options.ac_correction and not ac.ok else status,
         unserved_mwh=whole["unserved_mwh"],
@@ -100,13 +103,16 @@ def assemble(
         peak_scenario=peak_scenario,
         notes=notes(figures.tables, problem, schedule),
         ac=ac,
-        switching=switching_table(net, sequence),
+        switching=switching,
+        sheet=switching_sheet(net, switching),
+        unserved=unserved_table(net, loads, by_scenario, grid.timeline.step_h),
+        bottlenecks=no_bottlenecks(),
         microgrids=microgrids,
         microgrid_scenarios=microgrid_scenarios,
         scenarios=by_scenario,
         dark_zones=explain.dark_zones(problem, schedule, optimum.timed_out),
         buses=figures.buses(),
-        loads=figures.loads(),
+        loads=loads,
         dispatch=figures.dispatch(),
         state_of_charge=figures.state_of_charge(),
         demand_response=figures.demand_response(),

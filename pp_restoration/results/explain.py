@@ -1,7 +1,5 @@
 """Says why each dark zone is dark."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
@@ -10,13 +8,9 @@ from pp_restoration.network.grid import Elements, Grid
 from pp_restoration.network.topology import components, roots, usable_units
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
+from pp_restoration.results.words import listing
 
 _ZONE_COLUMNS = ["buses", "unserved_mwh", "weighted_unserved_mwh", "cause", "reason", "remedy"]
-
-
-def listing(items: Iterable[object], most: int = 6) -> str:
-    names = [str(item) for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def named(elements: Elements, rows: Flags | np.bool_) -> str:

@@ -57,6 +57,9 @@ class PlanData:
     notes: list[str]
     ac: AcReport
     switching: pd.DataFrame
+    sheet: pd.DataFrame
+    unserved: pd.DataFrame
+    bottlenecks: pd.DataFrame
     microgrids: pd.DataFrame
     microgrid_scenarios: pd.DataFrame
     scenarios: pd.DataFrame

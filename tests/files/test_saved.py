@@ -88,8 +88,8 @@ def test_values_and_dtypes_survive_as_strict_json():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace('"version":1', '"version":2', 1), "format 2 and needs a newer pp_restoration"),
-        (lambda text: text.replace('"version":1', '"version":"x"', 1), "is damaged"),
+        (lambda text: text.replace('"version":2', '"version":3', 1), "format 3 and needs a newer pp_restoration"),
+        (lambda text: text.replace('"version":2', '"version":"x"', 1), "is damaged"),
         (lambda text: text.replace('"on":true', '"on":false', 1), "is damaged: its content has changed"),
         (lambda text: text.replace('"content"', '"other"', 1), "is damaged: 'content' is missing"),
         (lambda text: text[: len(text) // 2], "is not valid JSON"),

@@ -1,0 +1,58 @@
+"""What the elements of a net are called, and where they stand."""
+
+from typing import Any
+
+from pandapower import pandapowerNet
+
+from pp_restoration.arrays import Objects
+from pp_restoration.network.branches import SWITCHED_TABLES
+from pp_restoration.network.tables import Tables
+from pp_restoration.results.words import joined, label
+
+_ENDS = {
+    "line": ("from_bus", "to_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+}
+
+
+class Places:
+    def __init__(self, net: pandapowerNet) -> None:
+        self.net = net
+        self._names: dict[str, Objects] = {}
+
+    def name(self, table: str, element: int) -> str:
+        if table not in self._names:
+            self._names[table] = Tables(self.net).text(table, "name")
+        return str(self._names[table][self.net[table].index.get_loc(element)])
+
+    def label(self, table: str, element: int) -> str:
+        """Like "switch 14 (Mill Lane)"."""
+        return label(self.name(table, element), table, element)
+
+    def buses(self, table: str, element: int) -> list[int]:
+        """The buses that an element stands at. A switch stands at one, whatever it leads to."""
+        if table == "bus":
+            return [element]
+        return [int(self._cell(table, element, column)) for column in _ENDS.get(table, ("bus",))]
+
+    def place(self, table: str, element: int) -> str:
+        """Like "at bus 3, on line 7 to bus 4". A bus is its own place."""
+        if table == "bus":
+            return ""
+        buses = [self.label("bus", bus) for bus in self.buses(table, element)]
+        if len(buses) > 1:
+            return f"between {joined(buses)}"
+        return f"at {buses[0]}, {self._leads_to(element)}" if table == "switch" else f"at {buses[0]}"
+
+    def _leads_to(self, switch: int) -> str:
+        kind, element = self._cell("switch", switch, "et"), int(self._cell("switch", switch, "element"))
+        if kind == "b":
+            return f"to {self.label('bus', element)}"
+        table, here = SWITCHED_TABLES[kind], self._cell("switch", switch, "bus")
+        others = [self.label("bus", bus) for bus in self.buses(table, element) if bus != here]
+        return f"on {self.label(table, element)} to {joined(others)}" if others else f"on {self.label(table, element)}"
+
+    def _cell(self, table: str, element: int, column: str) -> Any:
+        return self.net[table].at[element, column]

@@ -1,0 +1,44 @@
+"""Figures, names and lists as people read them."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+# Control codes, lone surrogates, line separators, and the marks that turn the direction of writing around.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """The text on one line, with nothing in it that a terminal would obey."""
+    return _UNPRINTABLE.sub("\ufffd", re.sub("[\t\r\n]+", " ", text))
+
+
+def aside(name: str, table: str, element: object) -> str:
+    """An element's name in brackets, unless it only repeats the table and index."""
+    return "" if name.lower() in ("", str(element), f"{table} {element}") else f"({printable(name)})"
+
+
+def label(name: str, table: str, element: object) -> str:
+    return f"{table} {element} {aside(name, table, element)}".rstrip()
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def joined(items: Sequence[str], word: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {word} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def counted(count: int, thing: str) -> str:
+    ending = "es" if thing.endswith(("s", "ch")) else "s"
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}{ending}"
+
+
+def rounded(mega: float, unit: str = "W") -> str:
+    """Three digits, like "1.25 MW" or "40 kvar". Less than half a watt is the solver's noise."""
+    value = float(f"{round(mega, 6):.3g}") + 0.0
+    prefix, value = ("M", value) if abs(value) >= 1 else ("k", 1000 * value)
+    return f"{np.format_float_positional(value, precision=3, fractional=False, trim='-')} {prefix}{unit}"
