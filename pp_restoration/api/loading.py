@@ -1,5 +1,7 @@
 """Opens what `save` wrote."""
 
+from dataclasses import replace
+
 from pp_restoration.api.pareto import ParetoFront
 from pp_restoration.api.plan import Plan
 from pp_restoration.files.saved import read_saved
@@ -12,4 +14,4 @@ def load(path: FilePath) -> Plan | ParetoFront:
     data = read_saved(path)
     if isinstance(data, PlanData):
         return Plan(**vars(data))
-    return ParetoFront(**vars(data) | {"plans": [Plan(**vars(plan)) for plan in data.plans]})
+    return ParetoFront(**vars(replace(data, plans=[Plan(**vars(plan)) for plan in data.plans])))

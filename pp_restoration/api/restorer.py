@@ -16,9 +16,10 @@ from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import Topology
 from pp_restoration.problem.options import Caps, Options
 from pp_restoration.problem.reading import read_problem
-from pp_restoration.results.assemble import assemble, peak_snapshot
+from pp_restoration.results.assemble import assemble, peak_snapshot, summarise
 from pp_restoration.results.notes import CONSTANT_POWER, has_voltage_dependent_loads
 from pp_restoration.results.order import switching_sequence
+from pp_restoration.results.plan import Summary
 from pp_restoration.results.printing import worst_violations
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
 from pp_restoration.search.optimise import Optimiser, Optimum
@@ -43,6 +44,10 @@ class Restorer:
 
     def optimise(self, caps: Caps, clock: Clock, hints: Sequence[Topology] = ()) -> Optimum:
         return self.optimiser.run(caps, clock, hints)
+
+    def summary(self, optimum: Optimum) -> Summary:
+        """The figures and pandapower's verdict alone, for a fraction of the work of `plan`. It gives no warning."""
+        return summarise(self.net, self.optimiser.problem, optimum)
 
     def plan(self, optimum: Optimum, caps: Caps, seconds_so_far: float) -> Plan:
         """Order the switching, check everything in pandapower, and warn if it does not hold."""

@@ -10,14 +10,14 @@ from pp_restoration.arrays import Flags
 from pp_restoration.checks.ac import AcReport, validate
 from pp_restoration.network.grid import Elements
 from pp_restoration.network.tables import Tables
-from pp_restoration.problem.accounts import Schedule
+from pp_restoration.problem.accounts import Schedule, expected_cost
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results import explain
 from pp_restoration.results.bottlenecks import no_bottlenecks
 from pp_restoration.results.figures import Figures
 from pp_restoration.results.notes import notes
 from pp_restoration.results.order import Sequence
-from pp_restoration.results.plan import Decisions, Origin, PlanData
+from pp_restoration.results.plan import Decisions, Headline, Origin, PlanData, Summary
 from pp_restoration.results.sheet import switching_sheet
 from pp_restoration.results.switching import switching_table
 from pp_restoration.results.unserved import unserved_table
@@ -61,19 +61,46 @@ def peak_snapshot(problem: Problem) -> int:
     return int(snapshots[problem.grid.loads.demand[snapshots].real.sum(axis=1).argmax()])
 
 
+def summarise(net: pandapowerNet, problem: Problem, optimum: Optimum) -> Summary:
+    checked = check(net, problem, optimum.schedule)
+    microgrids = int(checked.schedule.topology.masters.sum())
+    return Summary(**vars(_headline(problem, optimum, checked)), microgrids=microgrids, ac_ok=checked.ac.ok)
+
+
+def _headline(problem: Problem, optimum: Optimum, checked: Checked) -> Headline:
+    figures, options = checked.figures, problem.options
+    whole, cut_off = figures.expected(np.ones_like(problem.fed)), figures.expected(~problem.fed)
+    bound = min(optimum.lower_bound, whole["weighted_unserved_mwh"])
+    # Customers of an overloaded grid are at stake too, although they are not cut off.
+    at_stake = figures.expected(~problem.protected)["weighted_demand_mwh"]
+    gap = (whole["weighted_unserved_mwh"] - bound) / (at_stake or whole["weighted_demand_mwh"] or 1)
+    if options.ac_correction and not checked.ac.ok:
+        status = "infeasible"
+    elif gap <= options.mip_gap + _CLOSED_GAP:
+        status = "optimal"
+    else:
+        status = "time_limit" if optimum.timed_out else "stalled"
+    return Headline(
+        status=status,
+        unserved_mwh=whole["unserved_mwh"],
+        weighted_unserved_mwh=whole["weighted_unserved_mwh"],
+        cut_off_mwh=cut_off["demand_mwh"],
+        weighted_cut_off_mwh=cut_off["weighted_demand_mwh"],
+        cost=expected_cost(problem, checked.schedule, np.ones_like(problem.fed)),
+        resilience=whole["resilience"],
+        restored_share=cut_off["resilience"],
+        lower_bound=bound,
+        gap=gap,
+        switch_operations=len(checked.frames.operations),
+    )
+
+
 def assemble(
     net: pandapowerNet, scenarios: Scenarios, problem: Problem, optimum: Optimum, sequence: Sequence
 ) -> PlanData:
-    schedule, frames, edits, ac, figures = check(net, problem, optimum.schedule)
+    checked = check(net, problem, optimum.schedule)
+    schedule, frames, edits, ac, figures = checked
     grid, topology = problem.grid, schedule.topology
-    whole, cut_off = figures.expected(np.ones_like(problem.fed)), figures.expected(~problem.fed)
-    bound = min(optimum.lower_bound, whole["weighted_unserved_mwh"])
-    gap = (whole["weighted_unserved_mwh"] - bound) / (
-        cut_off["weighted_demand_mwh"] or whole["weighted_demand_mwh"] or 1
-    )
-    status = (
-        "optimal" if gap <= problem.options.mip_gap + _CLOSED_GAP else "time_limit" if optimum.timed_out else "stalled"
-    )
     decisions = Decisions(
         frames.operations,
         _labels(grid.units, topology.masters),
@@ -84,17 +111,7 @@ def assemble(
     microgrids, microgrid_scenarios = figures.microgrids()
     by_scenario, loads, switching = figures.scenarios(), figures.loads(), switching_table(net, sequence)
     return PlanData(
-        status="infeasible" if problem.options.ac_correction and not ac.ok else status,
-        unserved_mwh=whole["unserved_mwh"],
-        weighted_unserved_mwh=whole["weighted_unserved_mwh"],
-        cut_off_mwh=cut_off["demand_mwh"],
-        weighted_cut_off_mwh=cut_off["weighted_demand_mwh"],
-        cost=float(by_scenario.probability @ by_scenario.cost),
-        resilience=whole["resilience"],
-        restored_share=cut_off["resilience"],
-        lower_bound=bound,
-        gap=gap,
-        switch_operations=len(frames.operations),
+        **vars(_headline(problem, optimum, checked)),
         time_s=0.0,
         outages=problem.damage.elements,
         steps=grid.timeline.steps,

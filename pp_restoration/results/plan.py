@@ -34,8 +34,8 @@ class Origin:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlanData:
-    """All that a `Plan` holds. docs/results.md describes the fields."""
+class Headline:
+    """The figures by which plans are compared."""
 
     status: str
     unserved_mwh: float
@@ -48,6 +48,20 @@ class PlanData:
     lower_bound: float
     gap: float
     switch_operations: int
+
+
+@dataclass(frozen=True, eq=False)
+class Summary(Headline):
+    """What a study of many outages keeps of each plan."""
+
+    microgrids: int
+    ac_ok: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlanData(Headline):
+    """All that a `Plan` holds. docs/results.md describes the fields."""
+
     time_s: float
     outages: dict[str, list[int]]
     steps: int

@@ -12,7 +12,8 @@ _COLUMNS = {
 
 
 def switching_sheet(net: pandapowerNet, switching: pd.DataFrame) -> pd.DataFrame:
-    places, rows = Places(net), []
+    places = Places(net)
+    rows: list[tuple] = []
     for step in switching.itertuples():
         what = step.table, step.element
         place = places.place(*what)
