@@ -15,6 +15,7 @@ class Timeline:
     step_h: float
     probabilities: Floats
     values: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    own_lengths_h: Floats | None = None  # per step, where they are not `step_h`
 
     @property
     def scenarios(self) -> int:
@@ -25,9 +26,18 @@ class Timeline:
         return self.steps * self.scenarios
 
     @property
+    def lengths_h(self) -> Floats:
+        """How long each step lasts."""
+        return np.full(self.steps, self.step_h) if self.own_lengths_h is None else self.own_lengths_h
+
+    @property
+    def is_even(self) -> bool:
+        return self.own_lengths_h is None or bool(np.ptp(self.own_lengths_h) == 0)
+
+    @property
     def hours(self) -> Floats:
         """Each snapshot's weight in an expected energy."""
-        return np.repeat(self.probabilities, self.steps) * self.step_h
+        return np.outer(self.probabilities, self.lengths_h).ravel()
 
     def snapshots(self, scenario: int) -> Ints:
         return np.arange(self.steps) + scenario * self.steps

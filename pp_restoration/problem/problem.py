@@ -1,5 +1,6 @@
 """What a plan starts from, and what it may decide."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -34,7 +35,7 @@ class Problem:
     def counted(self) -> Floats:
         """The demand that counts as unserved when it is missed. A load that feeds in on balance does not."""
         time, demand = self.grid.timeline, self.grid.loads.demand.real
-        return demand * np.repeat(time.by_scenario(demand).sum(axis=1) > 0, time.steps, axis=0)
+        return demand * np.repeat(time.lengths_h @ time.by_scenario(demand) > 0, time.steps, axis=0)
 
     @cached_property
     def worth(self) -> Floats:
@@ -73,9 +74,25 @@ class Problem:
 
     def at(self, snapshots: Ints) -> "Problem":
         """The same problem, with some of its snapshots as the steps of one scenario."""
+        return self._cut_down(snapshots, len(snapshots), np.ones(1))
+
+    def during(self, steps: range) -> "Problem":
+        """The same problem over a run of its steps, in all scenarios."""
+        time = self.grid.timeline
+        snapshots = np.concatenate([time.snapshots(scenario)[steps] for scenario in range(time.scenarios)])
+        return self._cut_down(snapshots, len(steps), time.probabilities)
+
+    def lasting(self, lengths_h: Sequence[float] | Floats) -> "Problem":
+        """The same problem, with a length of its own for each step."""
+        time = self.grid.timeline
+        timeline = replace(time, own_lengths_h=np.reshape(lengths_h, time.steps).astype(float))
+        return replace(self, grid=replace(self.grid, timeline=timeline))
+
+    def _cut_down(self, snapshots: Ints, steps: int, probabilities: Floats) -> "Problem":
         grid, time = self.grid, self.grid.timeline
         values = {key: profile[snapshots] for key, profile in time.values.items()}
-        timeline = Timeline(len(snapshots), time.step_h, np.ones(1), values)
+        lengths_h = time.lengths_h[snapshots[:steps] % time.steps]
+        timeline = Timeline(steps, time.step_h, probabilities, values, lengths_h)
         return replace(
             self,
             grid=replace(grid, timeline=timeline, loads=grid.loads.at(snapshots), units=grid.units.at(snapshots)),
