@@ -49,8 +49,10 @@ def flexible_loads(devices: Devices, program: str) -> Ints:
 
 
 def power_per_mw(devices: Devices, rows: Ints) -> Complexes:
-    demand = devices.problem.grid.loads.demand[:, rows]
-    return 1 + 1j * ratio(demand.imag, demand.real)
+    """What leaves the net with each MW of counted demand: its Q, and the surge of a cold load."""
+    demand = devices.problem.grid.loads.demand
+    surge = np.broadcast_to(devices.problem.surge, demand.shape)[:, rows]
+    return (1 + 1j * ratio(demand[:, rows].imag, demand[:, rows].real)) * surge
 
 
 def unserved_rates(devices: Devices, rows: Ints) -> dict[str, Floats]:

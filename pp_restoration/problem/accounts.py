@@ -23,7 +23,7 @@ class Schedule(Varying):
 
 def unserved_mw(problem: Problem, schedule: Schedule) -> Floats:
     """Snapshot by load. Negative where a contract moves demand into the snapshot."""
-    return np.where(problem.counted != 0, problem.counted - schedule.served.real, 0)
+    return np.where(problem.counted != 0, problem.counted - schedule.served.real / problem.surge, 0)
 
 
 def load_costs(problem: Problem, schedule: Schedule) -> Floats:

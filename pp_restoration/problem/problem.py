@@ -30,11 +30,20 @@ class Problem:
     limits: Limits  # what the plan is judged by
     ac_limits: Limits  # what it is planned for: these also admit an isolated state that is within tolerance
     linear_limits: Limits  # the same, for the linear flow, whose error must not make a healthy grid look sick
+    # In a recovery: nodes that the grid picked up in an earlier stage. They stay on it, but may be shed.
+    picked_up: Flags | bool = False
+    # Snapshot by load: the multiple of its demand that a cold load draws. `grid.loads.demand` includes it.
+    surge: Floats | float = 1.0
+
+    @cached_property
+    def anchored(self) -> Flags:
+        """The nodes that must stay on the grid."""
+        return self.protected | self.picked_up
 
     @cached_property
     def counted(self) -> Floats:
         """The demand that counts as unserved when it is missed. A load that feeds in on balance does not."""
-        time, demand = self.grid.timeline, self.grid.loads.demand.real
+        time, demand = self.grid.timeline, self.grid.loads.demand.real / self.surge
         return demand * np.repeat(time.lengths_h @ time.by_scenario(demand) > 0, time.steps, axis=0)
 
     @cached_property
@@ -45,7 +54,7 @@ class Problem:
     @cached_property
     def candidates(self) -> Flags:
         """The units that may become a master."""
-        return self.grid.units.forming & usable_units(self.grid) & ~self.protected[self.grid.units.node]
+        return self.grid.units.forming & usable_units(self.grid) & ~self.anchored[self.grid.units.node]
 
     @cached_property
     def whole_loads(self) -> Flags:
@@ -101,7 +110,14 @@ class Problem:
             limits=self.limits.at(snapshots),
             ac_limits=self.ac_limits.at(snapshots),
             linear_limits=self.linear_limits.at(snapshots),
+            surge=self.surge[snapshots] if isinstance(self.surge, np.ndarray) else self.surge,
         )
+
+    def with_surge(self, surge: Floats) -> "Problem":
+        """The same problem, where cold loads draw `surge` times their demand. The extra is not counted as served."""
+        loads = replace(self.grid.loads, demand=self.grid.loads.demand * surge / self.surge)
+        surge = np.broadcast_to(surge, loads.demand.shape)
+        return replace(self, grid=replace(self.grid, loads=loads), surge=surge)
 
     def unprotected(self, nodes: Flags) -> "Problem":
         """The same problem, where customers at `nodes` may be shed although they still have the grid."""
