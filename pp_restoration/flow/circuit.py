@@ -1,17 +1,17 @@
 """One energised part of the grid, ready for a power flow."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from pp_restoration.arrays import Complexes, Flags, Floats, Ints, ratio
+from pp_restoration.arrays import Complexes, Flags, Floats, Ints
+from pp_restoration.flow.sharing import DcFlow, Shares
 from pp_restoration.network.grid import Grid
 from pp_restoration.network.topology import components
-
-# pandapower's stand-in for a missing Q limit when it shares Q among the sources on a bus.
-_NO_Q_LIMIT = 1e9
 
 
 class Readings(NamedTuple):
@@ -51,7 +51,8 @@ class Circuit:
             (np.ones(len(self.nodes)), (np.arange(len(self.nodes)), self.terminal[self.nodes])),
             shape=(len(self.nodes), self.size),
         )
-        self.p_share, self.q_share, self.q_offset = self._shares()
+        self._shares = Shares(grid, self.sources, self.source_terminal, self.is_slack)
+        self.p_share, self.q_share, self.q_offset = self._shares.p_share, self._shares.q_share, self._shares.offset.imag
 
     def _terminals(self, fused: Flags, linked: Flags) -> Ints:
         group = np.zeros(len(self.grid.nodes), int)
@@ -60,20 +61,31 @@ class Circuit:
         graph = coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(size, size)).tocsr()
         return np.asarray(np.argsort(reverse_cuthill_mckee(graph))[group])
 
-    def _shares(self) -> tuple[Floats, Floats, Floats]:
-        """Sources on one terminal share as in pandapower: P equally among slacks, Q by the width of their limits."""
+    def source_power(self, supply: Complexes, outflow: Callable[[], Complexes]) -> Complexes:
+        """Each source's part of the `supply` to its terminal. `outflow` gives what the terminals pass on."""
+        shares, at_source = self._shares, supply[:, self.source_terminal]
+        power = at_source.real * shares.p_share + 1j * at_source.imag * shares.q_share + shares.offset
+        if shares.loss_share.any():
+            injection = (outflow() - supply).real - self.grid.nodes.shunt[self.nodes].real @ self.gather
+            lossless = self._dc_flow.supply(injection)[:, self.source_terminal]
+            power += (at_source.real - lossless) * shares.loss_share
+        return np.asarray(power)
 
-        def total(values: Floats | Flags) -> Floats:
-            return np.bincount(self.source_terminal, values, self.size)[self.source_terminal]
+    @cached_property
+    def _dc_flow(self) -> DcFlow:
+        units, slacks, va_set = self.grid.units, np.zeros(self.size, bool), np.zeros(self.size)
+        slacks[self.source_terminal[self.is_slack]] = True
+        sets_angle = units.table[self.sources] == "ext_grid"
+        va_set[self.source_terminal[sets_angle]] = units.va_set[self.sources[sets_angle]]
+        return DcFlow(self.grid, self.branches[self.conducting], self.ends[self.conducting], slacks, va_set)
 
-        units = self.grid.units
-        # An ext_grid counts as having no Q range, so it leaves all Q to a gen on its bus.
-        limit = _NO_Q_LIMIT * (units.table[self.sources] != "ext_grid")
-        low, high = (np.clip(side[0, self.sources], -limit, limit) for side in (units.q_min, units.q_max))
-        has_range = total(high - low) > 0
-        width = np.where(has_range, high - low, 1.0)
-        q_share = width / total(width)
-        return ratio(self.is_slack, total(self.is_slack)), q_share, (low - total(low) * q_share) * has_range
+    def curve_normals(self, source: Ints, power: Complexes) -> Complexes:
+        """For pairs of source and power: d/dP + j d/dQ of the distance beyond its capability curve."""
+        normals = np.zeros(len(source), complex)
+        for unit, curve in self.grid.curves.items():
+            ours = self.sources[source] == unit
+            normals[ours] = curve.normal[curve.beyond(power[ours]).argmax(axis=1)]
+        return normals
 
     def injection(self, served: Complexes, output: Complexes) -> Complexes:
         """Net power into each terminal, given all the grid's loads and units. Sources add what they must on top."""

@@ -10,7 +10,7 @@ from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Varying
 from pp_restoration.flow.ac import AcFlow
 from pp_restoration.flow.circuit import Circuit, Readings
 from pp_restoration.flow.linear import LinearFlow
-from pp_restoration.network.grid import Elements, Grid
+from pp_restoration.network.grid import Elements, Grid, Units
 from pp_restoration.network.topology import live_parts
 
 VM_TOLERANCE, LOADING_TOLERANCE, MW_TOLERANCE = 5e-4, 0.5, 2e-4
@@ -58,9 +58,11 @@ class Breach(NamedTuple):
 
 @dataclass(frozen=True)
 class Limits(Varying):
-    """Snapshot by node, branch and unit. Those on units are for sources that hold a voltage on the grid."""
+    """Snapshot by node, branch and unit. P and Q are for sources that hold a voltage on the grid, the rest for all
+    units but masters.
+    """
 
-    VARYING = ("vm_min", "vm_max", "loading", "p_min", "p_max", "q_min", "q_max")
+    VARYING = ("vm_min", "vm_max", "loading", "p_min", "p_max", "q_min", "q_max", "s_max", "curve_play")
 
     vm_min: Floats
     vm_max: Floats
@@ -69,16 +71,23 @@ class Limits(Varying):
     p_max: Floats
     q_min: Floats
     q_max: Floats
+    s_max: Floats
+    curve_play: Floats  # Mvar by which a unit may lie outside its capability curve
 
     @classmethod
     def stated(cls, grid: Grid) -> Self:
         nodes, units = grid.nodes, grid.units
         constant = (nodes.vm_min, nodes.vm_max, grid.branches.max_loading)
         vm_min, vm_max, loading = (np.broadcast_to(values, (grid.timeline.size, len(values))) for values in constant)
-        p_min, q_min = np.minimum(units.p_min, 0), np.minimum(units.q_min, 0)
-        return cls(vm_min, vm_max, loading, p_min, np.maximum(units.p_max, 0), q_min, np.maximum(units.q_max, 0))
+        p_min, q_min = (np.where(units.is_root, low, np.minimum(low, 0)) for low in (units.p_min, units.q_min))
+        p_max, q_max = (np.where(units.is_root, high, np.maximum(high, 0)) for high in (units.p_max, units.q_max))
+        # A unit may always run at its set-point. A rating of 0 is a converter's word for none.
+        set_point = units.set_point * ~units.is_root
+        s_max = np.maximum(np.where(units.s_max > 0, units.s_max, np.inf), np.abs(set_point))
+        beyond = grid.beyond_curves(np.arange(len(units)), set_point) * ~(units.is_root | units.regulates)
+        return cls(vm_min, vm_max, loading, p_min, p_max, q_min, q_max, s_max, np.maximum(beyond, 0))
 
-    def admitting(self, readings: Readings) -> Self:
+    def admitting(self, grid: Grid, readings: Readings) -> Self:
         """Widen the limits just enough for `readings` to keep them."""
         return replace(
             self,
@@ -89,14 +98,15 @@ class Limits(Varying):
             p_max=np.fmax(self.p_max, readings.power.real),
             q_min=np.fmin(self.q_min, readings.power.imag),
             q_max=np.fmax(self.q_max, readings.power.imag),
+            s_max=np.fmax(self.s_max, np.abs(readings.power)),
+            curve_play=np.fmax(self.curve_play, grid.beyond_curves(np.arange(len(grid.units)), readings.power)),
         )
 
     def ranges(self, grid: Grid, masters: Flags) -> dict[str, Range]:
         """By the name of each kind."""
         units = grid.units
-        size = np.nan_to_num(np.maximum(units.p_max, -units.p_min), posinf=0)
-        margin = MW_TOLERANCE + POWER_TOLERANCE_SHARE * size
-        s_max = np.where(masters, units.s_max, np.full(size.shape, np.inf))
+        margin, s_max = _power_margin(units), np.where(masters, units.s_max, self.s_max)
+        rating_margin = np.maximum(margin, POWER_TOLERANCE_SHARE * np.nan_to_num(self.s_max, posinf=0))
         return {
             "vm_pu": Range(self.vm_min, self.vm_max, VM_TOLERANCE),
             "loading_percent": Range(np.broadcast_to(-np.inf, self.loading.shape), self.loading, LOADING_TOLERANCE),
@@ -108,17 +118,39 @@ class Limits(Varying):
                 np.where(masters, units.master_q_max, self.q_max),
                 margin,
             ),
-            "s_mva": Range(np.broadcast_to(-np.inf, size.shape), s_max, margin),
+            "s_mva": Range(np.broadcast_to(-np.inf, s_max.shape), s_max, np.where(masters, margin, rating_margin)),
         }
+
+    def curve_range(self, grid: Grid, masters: Flags) -> Range:
+        """The range of `Grid.beyond_curves`."""
+        has_curve = np.isin(np.arange(len(grid.units)), list(grid.curves))
+        high = np.where(has_curve, self.curve_play * ~masters, np.inf)
+        return Range(np.broadcast_to(-np.inf, high.shape), high, _power_margin(grid.units))
+
+    def within_curves(self, grid: Grid, masters: Flags, q_mvar: Range, p_mw: Floats) -> Range:
+        """Cut a range of Q down to what the capability curves allow at `p_mw`."""
+        low, high = (np.broadcast_to(side, p_mw.shape).copy() for side in q_mvar[:2])
+        play = self.curve_play * ~masters
+        for unit, curve in grid.curves.items():
+            bottom, top = curve.q_range(p_mw[:, unit])
+            low[:, unit] = np.fmax(low[:, unit], bottom - play[:, unit])
+            high[:, unit] = np.fmin(high[:, unit], top + play[:, unit])
+        return Range(low, high, q_mvar.tolerance)
 
     def breaches(self, grid: Grid, masters: Flags, readings: Readings) -> dict[str, Breach]:
         """By the name of each kind."""
         ranges, found = self.ranges(grid, masters), {}
+        ranges["q_mvar"] = self.within_curves(grid, masters, ranges["q_mvar"], readings.power.real)
         for kind in KINDS:
             values, (low, high, tolerance) = kind.read(readings), ranges[kind.name]
             broken = (values < low - tolerance) | (values > high + tolerance)
             found[kind.name] = Breach(kind, values, np.clip(values, low, high), broken)
         return found
+
+
+def _power_margin(units: Units) -> Floats:
+    size = np.nan_to_num(np.maximum(units.p_max, -units.p_min), posinf=0)
+    return MW_TOLERANCE + POWER_TOLERANCE_SHARE * size
 
 
 def blank_readings(grid: Grid, count: int) -> Readings:
@@ -137,7 +169,7 @@ def measure(
         flows: tuple[AcFlow, LinearFlow] = ac, ac.linear
         for flow, readings in zip(flows, results, strict=True):
             state = flow.solve(injection, grid.units.vm_set[:, circuit.sources])
-            vm, loading, p_mw, q_mvar, _ = np.split(flow.quantities(state), flow.starts[1:-1], axis=1)
+            vm, loading, p_mw, q_mvar, *_ = np.split(flow.quantities(state), flow.starts[1:-1], axis=1)
             readings.vm[:, circuit.nodes], readings.loading[:, circuit.branches] = vm, loading
             readings.va[:, circuit.nodes] = np.degrees(state.angle[:, circuit.terminal[circuit.nodes]])
             readings.power[:, circuit.sources] = (

@@ -1,14 +1,16 @@
-"""Generators, the upstream grid and the masters' ratings (eq. 53 to 56 and 78 to 80)."""
+"""Generators, the upstream grid and the units' ratings (eq. 53 to 56 and 78 to 80)."""
 
 from typing import Any
 
 import numpy as np
 
-from pp_restoration.arrays import Flags, Ints, Objects
+from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Objects
 from pp_restoration.model.devices import Devices
-from pp_restoration.solvers.terms import constraints, is_number, total
+from pp_restoration.solvers.terms import Item, constraints, is_number, total
 
 _RATING_SIDES = 32
+# No AC cut refines a follower's polygon, so its corners must lie within the tolerance: these stick out by 0.12 %.
+_FOLLOWER_SIDES = 64
 
 
 def add_active_power(devices: Devices, which: Flags) -> None:
@@ -58,17 +60,55 @@ def add_master_ratings(devices: Devices) -> None:
 
 
 def _rating_sides(devices: Devices, unit: int, k: int, reach: float, masters: Objects) -> list[Any]:
-    units = devices.problem.grid.units
-    power = [
-        (part.effect[k, i], part.items[k, i])
-        for part in (*devices.fixed, *devices.moves)
-        if part.table is units
-        for i in np.flatnonzero(part.rows == unit)
-    ]
+    units, power = devices.problem.grid.units, _power_terms(devices, unit, k)
     return [
         total([*(((effect * turn).real, item) for effect, item in power), (reach - units.s_max[unit], masters[unit])])
         <= reach
         for turn in np.exp(2j * np.pi * np.arange(_RATING_SIDES) / _RATING_SIDES)
+    ]
+
+
+def add_capabilities(devices: Devices, which: Flags) -> None:
+    """Keep P and Q together within each unit's `sn_mva` and its Q capability curve. Call it after all other moves."""
+    problem, periods = devices.problem, devices.periods
+    grid, offers, limits = problem.grid, problem.offers, problem.limits
+    low = offers.base - offers.p_less - 1j * offers.q_less
+    high = offers.base + offers.p_more + 1j * offers.q_more
+    corners = np.stack([low, high, low.real + 1j * high.imag, high.real + 1j * low.imag])
+    # The offer of a unit that keeps its power factor ends at its rating already.
+    rated = (np.abs(corners) > limits.s_max).any(axis=(0, 1)) & ~grid.units.keeps_power_factor
+    around = np.exp(2j * np.pi * np.arange(_FOLLOWER_SIDES) / _FOLLOWER_SIDES)
+    for unit in np.flatnonzero(which).tolist():
+        if rated[unit]:
+            rating = limits.s_max[:, unit, None]
+            reach = (corners[:, :, unit, None] * np.conj(around)).real.max(axis=0)
+            _add_sides(devices, "rating", unit, around, rating, periods.highest(reach - rating) > 0)
+        if curve := grid.curves.get(unit):
+            offset = curve.offset + limits.curve_play[:, unit, None]
+            _add_sides(devices, "curve", unit, curve.normal, offset, np.ones((len(periods), len(curve.offset)), bool))
+
+
+def _add_sides(devices: Devices, name: str, unit: int, normal: Complexes, offset: Floats, wanted: Flags) -> None:
+    """Bound a unit's P + jQ along each `normal` by `offset` (snapshot by side), where `wanted` (period by side)."""
+    base, running = devices.problem.offers.base[:, unit, None], devices.status.units[unit]
+    most = devices.periods.mean(np.maximum(offset, (base * np.conj(normal)).real))
+    for k in np.flatnonzero(wanted.any(axis=1)).tolist():
+        power, sides = _power_terms(devices, unit, k), []
+        for direction, limit in zip(np.conj(normal[wanted[k]]), most[k, wanted[k]].tolist(), strict=True):
+            # A side that shuts out the origin must not bind a unit that is off.
+            along = total([*(((effect * direction).real, item) for effect, item in power), (-min(limit, 0), running)])
+            if not is_number(along):
+                sides.append(along <= max(limit, 0))
+        constraints(devices.block, name, sides)
+
+
+def _power_terms(devices: Devices, unit: int, k: int) -> list[tuple[complex, Item]]:
+    """A unit's P + jQ in period `k`, as pairs of coefficient and variable."""
+    return [
+        (part.effect[k, i], part.items[k, i])
+        for part in (*devices.fixed, *devices.moves)
+        if part.table is devices.problem.grid.units
+        for i in np.flatnonzero(part.rows == unit)
     ]
 
 

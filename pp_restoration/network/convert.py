@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 from pp_restoration.arrays import Complexes, Floats, ratio
 from pp_restoration.errors import Flaw
 from pp_restoration.network.branches import read_branches, read_switches
+from pp_restoration.network.curves import read_curves
 from pp_restoration.network.grid import Grid, Nodes
 from pp_restoration.network.loads import read_loads
 from pp_restoration.network.tables import Tables
@@ -80,8 +81,12 @@ def read_grid(tables: Tables, timeline: Timeline) -> Grid:
     nodes = _nodes(tables, vn_kv)
     options = physical_options(tables.net)
     branches, loads = read_branches(tables, vn_kv, options), read_loads(tables, timeline, nodes.alive)
-    units = read_units(tables, timeline, bool(options.get("calculate_voltage_angles", True)))
-    return Grid(timeline, nodes, branches, read_switches(tables, branches), loads, units)
+    with_angles = bool(options.get("calculate_voltage_angles", True))
+    units, switches = read_units(tables, timeline, with_angles), read_switches(tables, branches)
+    curves = read_curves(tables, units)
+    return Grid(
+        timeline, nodes, branches, switches, loads, units, curves, with_angles, (*dict.fromkeys(tables.remarks),)
+    )
 
 
 def _refuse_unmodelled(tables: Tables) -> None:

@@ -4,8 +4,8 @@ Arrays that vary over time are snapshot by element. Branch arrays with two colum
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -122,6 +122,9 @@ class Units(Elements, Varying):
     master_q_min: Floats
     master_q_max: Floats
     s_max: Floats
+    slack_weight: Floats
+    q_share_min: Floats  # the range by which sources on one bus share Q
+    q_share_max: Floats
     price: Floats
     e_start: Floats  # NaN unless it is a storage with known energy
     e_min: Floats
@@ -133,6 +136,21 @@ class Units(Elements, Varying):
         return ~np.isnan(self.e_start)
 
 
+class Curve(NamedTuple):
+    """A Q capability curve. Along each side's `normal`, whose Q is 1 or -1, a unit's P + jQ is at most `offset`."""
+
+    normal: Complexes
+    offset: Floats
+
+    def beyond(self, power: Complexes) -> Floats:
+        """The Mvar by which each power lies outside of each side."""
+        return np.asarray((power[..., None] * np.conj(self.normal)).real - self.offset)
+
+    def q_range(self, p_mw: Floats) -> tuple[Floats, Floats]:
+        room, is_top = -self.beyond(p_mw), self.normal.imag > 0
+        return -room[..., ~is_top].min(axis=-1), room[..., is_top].min(axis=-1)
+
+
 @dataclass(frozen=True)
 class Grid:
     timeline: Timeline
@@ -141,6 +159,16 @@ class Grid:
     switches: Switches
     loads: Loads
     units: Units
+    curves: dict[int, Curve] = field(default_factory=dict)  # by unit
+    with_angles: bool = True
+    remarks: tuple[str, ...] = ()  # how odd input was read
+
+    def beyond_curves(self, units: Ints, power: Complexes) -> Floats:
+        """Snapshot by unit: the Mvar by which the `power` of `units` lies outside their curves. 0 without one."""
+        beyond = np.zeros(power.shape)
+        for column in np.flatnonzero(np.isin(units, list(self.curves))) if self.curves else ():
+            beyond[:, column] = self.curves[units[column]].beyond(power[:, column]).max(axis=1)
+        return beyond
 
     def stored_energy(self, units: Ints, p_mw: Floats) -> Floats:
         """Energy at the end of each snapshot of storage `units` that feed in `p_mw` through whole scenarios."""

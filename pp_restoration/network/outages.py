@@ -11,7 +11,7 @@ from pp_restoration.errors import Flaw, suggestion
 from pp_restoration.network.grid import Elements, Grid
 from pp_restoration.network.names import find_elements
 from pp_restoration.network.tables import Tables
-from pp_restoration.network.topology import Operation, components, read_gates, roots
+from pp_restoration.network.topology import Operation, components, reached, read_gates, roots
 
 Outages = Mapping[str, Any]
 OUTAGE_TABLES = ("bus", "line", "trafo", "trafo3w", "impedance", "switch", "ext_grid", "gen", "sgen", "storage")
@@ -24,6 +24,7 @@ class Damage:
     elements: dict[str, list[int]]
     lost: Flags
     operations: list[Operation]
+    dark_before: Flags  # nodes in service that the grid did not reach in the healthy net either
 
 
 def find_outages(tables: Tables, outages: Outages) -> dict[str, list[int]]:
@@ -68,7 +69,8 @@ def isolate(grid: Grid, elements: dict[str, list[int]], up_to_switches: bool) ->
         ),
         units=replace(grid.units, in_service=grid.units.in_service & ~_hit(grid.units, steps)),
     )
-    return isolated, Damage(elements, lost, steps)
+    supplied = reached(grid, np.asarray(read_gates(grid).closed.all(axis=1)), roots(grid))
+    return isolated, Damage(elements, lost, steps, grid.nodes.alive & ~supplied)
 
 
 def _hit(elements: Elements, steps: list[Operation]) -> Flags:

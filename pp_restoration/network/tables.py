@@ -12,6 +12,7 @@ from pp_restoration.errors import Flaw, InputError, suggestion
 
 # Beyond this a value is a typing error, and would swamp the solver's tolerances.
 LARGEST = 1e9
+_NAMED = 6
 _WORDS = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0, "": np.nan, "nan": np.nan}
 
 
@@ -21,6 +22,7 @@ class Tables:
     def __init__(self, net: pandapowerNet) -> None:
         self.net = net
         self.problems: list[Flaw] = []
+        self.remarks: list[str] = []
 
     def raise_problems(self) -> None:
         if self.problems:
@@ -35,6 +37,13 @@ class Tables:
             value = frame[column].iloc[row] if column in frame else None
             text = message.replace("{value}", repr(value) if isinstance(value, str) else str(value))
             self.problems.append(Flaw(text, table, frame.index[row], column))
+
+    def remark(self, table: str, rows: Flags, message: str) -> None:
+        """Tell the user how `rows` were read, if there are any."""
+        if rows.any():
+            names = [f"{table} {index}" for index in self.net[table].index[rows]]
+            more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+            self.remarks.append(f"{message}: {', '.join(names[:_NAMED])}{more}.")
 
     def number(
         self,

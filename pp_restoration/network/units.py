@@ -6,6 +6,7 @@ import numpy as np
 
 from pp_restoration.arrays import Flags, Floats
 from pp_restoration.network.branches import xward_nodes
+from pp_restoration.network.curves import curve_points
 from pp_restoration.network.grid import Units
 from pp_restoration.network.loads import set_points
 from pp_restoration.network.tables import Tables
@@ -15,6 +16,7 @@ from pp_restoration.network.timeline import Timeline
 DEFAULT_Q_SHARE = 0.75
 # Limits this large are placeholders for "none".
 _UNLIMITED = 1e6
+_LIMITS = {"min_p_mw": -np.inf, "max_p_mw": np.inf, "min_q_mvar": -np.inf, "max_q_mvar": np.inf}
 
 
 def read_units(tables: Tables, timeline: Timeline, with_angles: bool) -> Units:
@@ -37,7 +39,7 @@ def _units(tables: Tables, timeline: Timeline, table: str, **given: Any) -> Unit
         "node": tables.position(table, "bus"),
         "in_service": tables.flag(table, "in_service"),
         **dict.fromkeys(("is_root", "regulates", "forming", "keeps_power_factor"), False),
-        **dict.fromkeys(("va_set", "price", "e_min", "e_max"), 0.0),
+        **dict.fromkeys(("va_set", "price", "e_min", "e_max", "slack_weight", "q_share_min", "q_share_max"), 0.0),
         "s_max": np.inf,
         "e_start": np.nan,
         "efficiency": 1.0,
@@ -53,12 +55,20 @@ def _units(tables: Tables, timeline: Timeline, table: str, **given: Any) -> Unit
     )
 
 
+def _limit_columns(tables: Tables, table: str) -> dict[str, Floats]:
+    """The P and Q limits, NaN where not given. Converters give a slack without limits four zeros."""
+    columns = {name: tables.number(table, name, np.nan, is_limit=True) for name in _LIMITS}
+    if table not in ("ext_grid", "gen"):
+        return columns
+    zeros = np.all([values == 0 for values in columns.values()], axis=0) & tables.flag(table, "slack", table != "gen")
+    tables.remark(table, zeros, "Four zeros as the P and Q limits of a slack are read as no limits")
+    return {name: np.where(zeros, _LIMITS[name], values) for name, values in columns.items()}
+
+
 def _limits(tables: Tables, timeline: Timeline, table: str, power: str) -> tuple[Floats, Floats]:
     """The min and max columns of `power` in every snapshot, NaN where not given."""
-    low, high = (
-        timeline.overlay(table, f"{side}_{power}", tables.number(table, f"{side}_{power}", np.nan, is_limit=True))
-        for side in ("min", "max")
-    )
+    columns = _limit_columns(tables, table)
+    low, high = (timeline.overlay(table, name, columns[name]) for name in (f"min_{power}", f"max_{power}"))
     tables.ordered(table, f"min_{power}", f"max_{power}", low, high)
     tables.refuse(table, (low >= _UNLIMITED).any(axis=0), f"min_{power}", "{value} is too large for a lower limit")
     tables.refuse(table, (high <= -_UNLIMITED).any(axis=0), f"max_{power}", "{value} is too small for an upper limit")
@@ -87,6 +97,7 @@ def _ext_grids(tables: Tables, timeline: Timeline, with_angles: bool) -> Units:
         timeline,
         "ext_grid",
         is_root=True,
+        slack_weight=tables.number("ext_grid", "slack_weight", 1),
         vm_set=_voltages(tables, timeline, "ext_grid"),
         va_set=np.radians(tables.number("ext_grid", "va_degree")) * with_angles,
         p_min=p_min,
@@ -108,6 +119,15 @@ def _rating(tables: Tables, table: str, default: float) -> Floats:
     return tables.number(table, "sn_mva", default, at_least=0, is_limit=True)
 
 
+def _within_curves(tables: Tables, table: str, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The Q limits, cut to the widest Q of each unit's capability curve."""
+    for row, (_, q_min, q_max) in curve_points(tables, table).items():
+        widest = q_min.min(), q_max.max()
+        low[:, row] = np.clip(np.nan_to_num(low[:, row], nan=-np.inf), *widest)
+        high[:, row] = np.clip(np.nan_to_num(high[:, row], nan=np.inf), *widest)
+    return low, high
+
+
 def _generators(tables: Tables, timeline: Timeline, table: str) -> Units:
     is_gen = table == "gen"
     set_point = set_points(tables, timeline, table)
@@ -116,13 +136,18 @@ def _generators(tables: Tables, timeline: Timeline, table: str) -> Units:
     controllable = tables.flag(table, "controllable", is_gen) & balanced
     forming = tables.flag(table, "grid_forming", is_gen) & balanced
     p_min, p_max = _range(_limits(tables, timeline, table, "p_mw"), controllable, *_up_to(set_point.real))
-    q_limits = _limits(tables, timeline, table, "q_mvar")
+    q_limits = _within_curves(tables, table, *_limits(tables, timeline, table, "q_mvar"))
     given = {"set_point": set_point, "p_min": p_min, "p_max": p_max, "price": _prices(tables, table)}
     given |= _as_master(tables, table, q_limits, p_min, p_max)
     if is_gen:
         slack = tables.flag(table, "slack", False if "slack" in tables.net.gen else None)
         q_min, q_max = _range(q_limits, True, -np.inf, np.inf)
         given |= {"is_root": slack, "regulates": ~slack, "forming": forming & ~slack}
+        given |= {
+            "slack_weight": tables.number(table, "slack_weight", 0),
+            "q_share_min": tables.number(table, "min_q_mvar", -np.inf, is_limit=True),
+            "q_share_max": tables.number(table, "max_q_mvar", np.inf, is_limit=True),
+        }
         return _units(
             tables, timeline, table, vm_set=_voltages(tables, timeline, table), q_min=q_min, q_max=q_max, **given
         )
@@ -180,6 +205,8 @@ def _prices(tables: Tables, table: str) -> Floats:
     if len(tables.net.poly_cost):
         rows = tables.net[table].index.get_indexer(tables.number("poly_cost", "element", -1))
         ours = (tables.text("poly_cost", "et") == table) & (rows >= 0)
-        # A negative term is an OPF device to maximise feed-in, not a price of restoring.
-        linear[rows[ours]] = np.maximum(tables.number("poly_cost", "cp1_eur_per_mw", 0)[ours], 0)
+        # pandapower prices what a storage draws, and what any other unit gives.
+        per_mwh_given = tables.number("poly_cost", "cp1_eur_per_mw", 0) * (-1 if table == "storage" else 1)
+        # A negative price is an OPF device to maximise feed-in, not a price of restoring.
+        linear[rows[ours]] = np.maximum(per_mwh_given[ours], 0)
     return tables.number(table, "cost_per_mwh", linear, at_least=0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_restoration.arrays import Complexes, Flags, Floats, Varying, ratio
-from pp_restoration.flow.limits import Limits
+from pp_restoration.flow.limits import Limits, Range
 from pp_restoration.network.grid import Grid
 
 
@@ -52,11 +52,18 @@ def make_offers(grid: Grid, fed: Flags, limits: Limits, healthy_power: Complexes
     q_min = np.select([follows, units.is_root | units.regulates], [units.master_q_min, limits.q_min], units.q_min)
     q_max = np.select([follows, units.is_root | units.regulates], [units.master_q_max, limits.q_max], units.q_max)
 
+    q_per_p = ratio(q_set, p_set) * units.keeps_power_factor
+    p_rating = limits.s_max / np.hypot(1, q_per_p)
+    p_min, p_max = (np.clip(side, -p_rating, p_rating) for side in (p_min, p_max))
+    q_min, q_max = (np.clip(side, -limits.s_max, limits.s_max) for side in (q_min, q_max))
+
     keeps = fed & ~units.stores
     wanted = np.where(units.stores | (units.price > 0), 0, p_set)
     p_base = np.where(keeps, p_set, np.clip(wanted, p_min, p_max))
-    q_per_p = ratio(q_set, p_set) * units.keeps_power_factor
-    q_base = np.where(fed | units.keeps_power_factor, q_set + q_per_p * (p_base - p_set), np.clip(q_set, q_min, q_max))
+    q_rating = np.sqrt(np.maximum(limits.s_max**2 - p_base**2, 0))
+    capable = limits.within_curves(grid, np.zeros(len(units), bool), Range(-q_rating, q_rating, 0), p_base)
+    q_nearest = np.clip(np.clip(q_set, capable.low, capable.high), q_min, q_max)
+    q_base = np.where(fed | units.keeps_power_factor, q_set + q_per_p * (p_base - p_set), q_nearest)
     free_q = ~units.keeps_power_factor
     scheduled = fed & units.stores & (p_set != 0).any(axis=0)
     must_run = ~fed & ((p_min > 0) | (p_max < 0) | (free_q & ((q_min > 0) | (q_max < 0)))).any(axis=0)

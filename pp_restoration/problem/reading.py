@@ -1,9 +1,11 @@
 """Reads a restoration problem from a net, and checks it."""
 
+from dataclasses import replace
+
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_restoration.arrays import Flags
+from pp_restoration.arrays import Complexes, Flags, ratio
 from pp_restoration.flow.circuit import Readings
 from pp_restoration.flow.limits import Limits, measure
 from pp_restoration.network.convert import check_structure, read_grid
@@ -38,10 +40,11 @@ def read_problem(
 
     before, linear_before = _at_set_points(healthy, read_gates(healthy).closed)
     after, linear_after = _at_set_points(grid, gates.closed)
-    limits = Limits.stated(grid).admitting(before)
+    limits = _without_false_ratings(grid, Limits.stated(grid), before, fed).admitting(grid, before)
+    limits = _attainable(grid, gates, limits, after)
     sound = _sound_parts(grid, gates, limits, after)
-    ac_limits = limits.admitting(_only(grid, after, sound))
-    linear_limits = ac_limits.admitting(linear_before).admitting(_only(grid, linear_after, sound))
+    ac_limits = limits.admitting(grid, _only(grid, after, sound))
+    linear_limits = ac_limits.admitting(grid, linear_before).admitting(grid, _only(grid, linear_after, sound))
     offers = make_offers(grid, fed[grid.units.node], linear_limits, before.power)
     return Problem(grid, gates, damage, options, offers, fed, fed, before, limits, ac_limits, linear_limits)
 
@@ -51,6 +54,42 @@ def _at_set_points(grid: Grid, closed: Flags) -> tuple[Readings, Readings]:
     return measure(
         grid, closed, roots(grid), grid.units.regulates & usable, grid.loads.demand, grid.units.set_point * usable
     )
+
+
+def _without_false_ratings(grid: Grid, limits: Limits, healthy: Readings, fed: Flags) -> Limits:
+    """A gen that holds its voltage at more than its `sn_mva` has no rating there, but a converter's base power."""
+    false = (np.abs(healthy.power) > grid.units.s_max).any(axis=0) & fed[grid.units.node]
+    return replace(limits, s_max=np.where(false, np.inf, limits.s_max))
+
+
+def _attainable(grid: Grid, gates: Gates, limits: Limits, isolated: Readings) -> Limits:
+    """Ease a slack's range that excludes zero, such as a minimum import, as far as the outage forces it.
+
+    No customer is shed for it. A minimum P stays in force where turning down the other units keeps it.
+    """
+    units, slacks = grid.units, roots(grid)
+    if not (slacks & ((limits.p_min > 0) | (limits.p_max < 0) | (limits.q_min > 0) | (limits.q_max < 0))).any():
+        return limits
+
+    def eased(power: Complexes) -> Limits:
+        return replace(
+            limits,
+            p_min=np.minimum(limits.p_min, np.maximum(power.real, 0)),
+            p_max=np.maximum(limits.p_max, np.minimum(power.real, 0)),
+            q_min=np.minimum(limits.q_min, np.maximum(power.imag, 0)),
+            q_max=np.maximum(limits.q_max, np.minimum(power.imag, 0)),
+        )
+
+    power = np.nan_to_num(isolated.power)
+    # Where the remaining grid is overstressed, shedding must be free to take its power down to zero.
+    found = eased(power * _sound_parts(grid, gates, eased(power), isolated)[units.node])
+    lowest = np.where(units.table == "storage", units.set_point.real, np.clip(units.p_min, 0, units.set_point.real))
+    turned_down = units.set_point + (lowest - units.set_point.real) * (
+        1 + 1j * ratio(units.set_point.imag, units.set_point.real) * units.keeps_power_factor
+    )
+    readings, _ = _at_set_points(replace(grid, units=replace(units, set_point=turned_down)), gates.closed)
+    kept = _sound_parts(grid, gates, replace(found, p_min=limits.p_min), readings)[units.node]
+    return replace(found, p_min=np.where(kept, limits.p_min, found.p_min))
 
 
 def _sound_parts(grid: Grid, gates: Gates, limits: Limits, readings: Readings) -> Flags:
