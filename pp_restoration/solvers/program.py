@@ -13,7 +13,8 @@ from scipy.sparse import csr_array
 
 from pp_restoration.arrays import Flags, Floats, Ints, Objects
 from pp_restoration.errors import SolverError
-from pp_restoration.solvers.backends import Columns, Effort, Solution, make_backend
+from pp_restoration.solvers.backends import make_backend
+from pp_restoration.solvers.interface import Columns, Effort, Solution
 from pp_restoration.solvers.terms import is_number
 
 # HiGHS drops a NaN coefficient, and every row of a batch that holds a huge one, and still reports an optimum.
@@ -133,16 +134,22 @@ class Program:
         cutoff: float = np.inf,
         interior: bool = False,
     ) -> Solution:
-        """Minimise, with some columns `fixed`. Without `effort`, integers are relaxed."""
-        cost = np.pad(objective.coefficients, (0, len(self.lower) - len(objective.coefficients)))
+        """Minimise, with some columns `fixed`. Without `effort`, integers are relaxed and the last three apply."""
+        cost = np.zeros(len(self.lower))
+        cost[: len(objective.coefficients)] = objective.coefficients
         lower, upper = self.lower.copy(), self.upper.copy()
         if fixed is not None:
             lower[fixed[0]] = upper[fixed[0]] = fixed[1]
         _check(np.append(cost, objective.constant), lower, upper)
         integer = self.integer & (lower < upper) & (effort is not None)
-        effort = effort or Effort(seconds, cutoff=cutoff - objective.constant, interior=interior)
-        solution = self.backend.solve(Columns(cost, lower, upper, integer), effort)
-        return replace(solution, bound=solution.bound + objective.constant)
+        effort = effort or Effort(seconds, cutoff=cutoff, interior=interior)
+        shifted = replace(effort, cutoff=effort.cutoff - objective.constant)
+        solution = self.backend.solve(Columns(cost, lower, upper, integer), shifted)
+        # A solver discards what lies above the cutoff, so it has proven nothing beyond that.
+        bound = effort.cutoff if solution.bound >= shifted.cutoff else solution.bound + objective.constant
+        if solution.x is not None and cost @ solution.x >= shifted.cutoff:
+            return Solution(None, bound, solution.finished)
+        return replace(solution, bound=bound)
 
 
 def _check(coefficients: Floats, lower: Floats, upper: Floats) -> None:

@@ -13,7 +13,7 @@ from pytest import approx
 from scipy.sparse import csr_array
 
 from pp_restoration import SolverError
-from pp_restoration.solvers.backends import Effort
+from pp_restoration.solvers.interface import Effort
 from pp_restoration.solvers.program import Linear, Program
 from tests.support.solvers import OTHER_SOLVERS
 
