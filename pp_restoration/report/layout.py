@@ -9,58 +9,88 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_restoration.arrays import Floats
-from pp_restoration.report.graph import as_graph, links
+from pp_restoration.arrays import Floats, Ints
+from pp_restoration.report.graph import SWITCHED_TABLES, Graph
 
-Places = dict[int, Floats]
+Places = dict[int, Floats]  # by the row of the bus
 # With fewer buses placed than this, the rest would pile up around them.
 _ENOUGH_PLACED = 0.3
+# How far along its branch a switch is marked: clear of the bus, and of a mark in the middle.
+_SWITCH_AT = 0.25
 
 
 class Layout(NamedTuple):
-    places: Places
-    routes: dict[int, Floats]  # for the lines that do not run straight
+    graph: Graph
+    points: Floats  # for each bus
+    routes: list[Floats]  # for each link
     aspect: float | None  # None where the axes have no common scale
+
+    def place(self, table: str, element: int) -> Floats:
+        """Where to mark an element: a branch at its middle, and a switch on it nearer to its own end."""
+        graph, switch, near = self.graph, self.graph.net.switch, None
+        if table == "switch" and switch.et.at[element] != "b":
+            near = graph.bus_of(table, element)
+            table, element = SWITCHED_TABLES[switch.et.at[element]], switch.element.at[element]
+        if table not in graph.links_of:
+            return self.points[graph.bus_of(table, element)]
+        links = graph.links_of[table][graph.element[graph.links_of[table]] == element]
+        link = next((link for link in links if near in graph.ends[link]), links[0])
+        share = {graph.ends[link, 0]: _SWITCH_AT, graph.ends[link, 1]: 1 - _SWITCH_AT}.get(near, 0.5)
+        route = self.routes[link]
+        run = np.append(0, np.hypot(*np.diff(route, axis=0).T).cumsum())
+        return np.array([np.interp(share * run[-1], run, axis) for axis in route.T])
 
 
 def lay_out(net: pandapowerNet) -> Layout:
-    every = links(net)
-    normal = as_graph(net.bus.index, every[every.closed])
+    graph, count = Graph(net), len(net.bus)
     known = {bus: points[0] for bus, points in _coordinates(net.bus).items()}
-    if len({tuple(place) for place in known.values()}) < 2 or len(known) < _ENOUGH_PLACED * len(net.bus):
-        return Layout(_forest(normal, net.ext_grid.bus.tolist()), {}, None)
-    points = np.array(list(known.values()))
-    (x, y), span = points.mean(axis=0), np.ptp(points, axis=0).max()
+    given = np.array(list(known.values()))
+    if len(known) < _ENOUGH_PLACED * count or not np.ptp(given, axis=0).any():
+        normal = _as_networkx(count, graph.ends[graph.conducting(graph.state())])
+        points = _in_order(_forest(normal, net.bus.index.get_indexer(net.ext_grid.bus).tolist()))
+        return Layout(graph, points, list(points[graph.ends]), None)
+    (x, y), span = given.mean(axis=0), np.ptp(given, axis=0).max()
     in_degrees = abs(x) <= 180 and 5 < abs(y) < 80 and span < 2
-    places = known | _fill_in(as_graph(net.bus.index, every), known, span)
-    routes = {
-        line: route
-        for line, points in _coordinates(net.line).items()
-        if (route := _fitted(points, places[net.line.from_bus.at[line]], places[net.line.to_bus.at[line]], span)).size
-    }
-    return Layout(places, routes, 1 / np.cos(np.radians(y)) if in_degrees else 1.0)
+    if len(known) < count:
+        known |= _fill_in(_as_networkx(count, graph.ends), known, span)
+    points = _in_order(known)
+    routes = list(points[graph.ends])
+    for line, bends in _coordinates(net.line, at_least=3).items():
+        link = graph.links_of["line"][line]
+        routes[link] = _fitted(bends, routes[link], span)
+    return Layout(graph, points, routes, 1 / np.cos(np.radians(y)) if in_degrees else 1.0)
 
 
-def _coordinates(table: pd.DataFrame) -> dict[int, Floats]:
-    """The points of each GeoJSON cell that can be read. A drawing is no reason to refuse a net."""
+def _in_order(places: Places) -> Floats:
+    return np.array([places[bus] for bus in range(len(places))])
+
+
+def _as_networkx(buses: int, ends: Ints) -> nx.Graph:
+    graph = nx.empty_graph(buses)
+    graph.add_edges_from(ends.tolist())
+    return graph
+
+
+def _coordinates(table: pd.DataFrame, at_least: int = 1) -> dict[int, Floats]:
+    """By row, the points of each GeoJSON cell that can be read. A drawing is no reason to refuse a net."""
     found = {}
-    for index, cell in table["geo"].dropna().items() if "geo" in table else ():
+    for row, cell in enumerate(table.get("geo", ())):
         try:
             shape = json.loads(cell) if isinstance(cell, str) else cell
-            points = np.atleast_2d(np.array(shape["coordinates"], float))[:, :2]
+            points = np.array(shape["coordinates"], float, ndmin=2)[:, :2]
         except (TypeError, ValueError, LookupError):
             continue
-        if points.ndim == 2 and points.shape[1] == 2 and np.isfinite(points).all():
-            found[index] = points
+        if len(points) >= at_least and points.shape[1:] == (2,) and np.isfinite(points).all():
+            found[row] = points
     return found
 
 
-def _fitted(points: Floats, start: Floats, end: Floats, span: float) -> Floats:
-    """A line's route from `start` to `end`, or nothing if it lies elsewhere, as after the buses were moved."""
-    misses = [np.hypot(*(way[0] - start)) + np.hypot(*(way[-1] - end)) for way in (points, points[::-1])]
-    if min(misses) > 0.05 * span:
-        return np.empty(0)
-    return np.vstack([start, points if misses[0] <= misses[1] else points[::-1], end])
+def _fitted(bends: Floats, straight: Floats, span: float) -> Floats:
+    """A line's route between its buses. It is straight if the bends lie elsewhere, as after the buses were moved."""
+    forwards, backwards = (np.hypot(*(bends[ends] - straight).T).sum() for ends in ([0, -1], [-1, 0]))
+    if min(forwards, backwards) > 0.05 * span:
+        return straight
+    return np.vstack([straight[0], bends if forwards <= backwards else bends[::-1], straight[1]])
 
 
 def _forest(graph: nx.Graph, roots: Sequence[int]) -> Places:

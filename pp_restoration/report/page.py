@@ -1,96 +1,107 @@
-"""The report: one HTML file that needs no other file, no network and no script."""
+"""The report: one HTML file that needs no other file and no network, and is complete without its script."""
 
 import base64
-import io
-from collections.abc import Callable
-from functools import partial
+import hashlib
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from pp_restoration.errors import SolverError
 from pp_restoration.files.atomic import atomic_write
 from pp_restoration.files.text import FilePath
-from pp_restoration.report import plots, style
-from pp_restoration.report.comparisons import ranked
-from pp_restoration.results import printing
-from pp_restoration.results.explain import listing
+from pp_restoration.report.areas import describe_areas
+from pp_restoration.report.chart_html import chart_html
+from pp_restoration.report.charts import Chart
+from pp_restoration.report.comparisons import front_chart, ranked, sweep_chart
+from pp_restoration.report.markup import asset, render
+from pp_restoration.report.netmap import NetMap, map_html
+from pp_restoration.report.plan_map import plan_map
+from pp_restoration.report.plan_steps import runs
+from pp_restoration.report.schedules import Schedules
+from pp_restoration.report.voltage import moment
+from pp_restoration.results import printing, words
 from pp_restoration.results.front import FrontData
 from pp_restoration.results.plan import PlanData
 
-# Plots take most of the time and space, so further areas get their figures only.
-_MOST_PLOTTED_AREAS = 8
+# The map's frame in a notebook, in pixels: the map with its buttons, caption and legend.
+_NOTEBOOK_HEIGHT = 720
 
 
 def write_report(
     path: FilePath,
     plan: PlanData,
-    correction: Callable[[], pd.DataFrame],
+    _unused: object = None,
     *,
     front: FrontData | None = None,
     variants: pd.DataFrame | None = None,
 ) -> None:
     """`variants` is the table of `sensitivity`."""
-    areas = plan.ac.microgrids
-    # Those that fail come first, then the microgrids.
-    order = sorted(areas.index, key=lambda area: (areas.ok[area], area not in plan.microgrids.index))
-    _write(
+    netmap = plan_map(plan)
+    write_page(
         path,
         "plan.html",
         name=plan._origin.net.name,
         plan=plan,
-        front=front,
-        variants=variants,
         options=plan._origin.options,
-        areas=list(areas.loc[order].itertuples()),
-        plotted=order[:_MOST_PLOTTED_AREAS],
-        correction=_correction(correction),
         amount=partial(printing.amount, plan),
+        peak=moment(plan, plan.peak_step, plan.peak_scenario),
+        netmap=netmap,
+        sheet=runs(plan.sheet),
+        areas=describe_areas(plan, netmap.layout.graph),
+        schedules=_schedules(plan),
+        front=front,
+        front_chart=front_chart(front) if front and len(front.plans) > 1 else None,
+        variants=variants,
     )
 
 
 def write_sweep_report(path: FilePath, name: str, table: pd.DataFrame) -> None:
-    _write(path, "sweep.html", name=name, cases=ranked(table))
+    ranking = sweep_chart(table) if table.cut_off_mwh.max() > 0 else None
+    write_page(path, "sweep.html", name=name, cases=ranked(table), ranking=ranking)
 
 
-def _write(path: FilePath, template: str, **values: Any) -> None:
-    loader = PackageLoader("pp_restoration.report")
-    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    pages.filters.update(number=_number, listing=listing)
-    versions = {package: version(package) for package in ("pp_restoration", "pandapower")}
-    pages.globals.update(picture=_picture, plot=plots, printing=printing, style=style, versions=versions)
-    page = pages.get_template(template).render(values)
+def write_page(path: FilePath, template: str, **values: Any) -> None:
+    """Write a template that extends base.html. It can call `draw_map` on a NetMap, and `draw_chart` on a Chart."""
+    page = _page(template, **values)
     with atomic_write(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _correction(correction: Callable[[], pd.DataFrame]) -> pd.DataFrame | str:
-    """This solves the dispatch again, but a plan loaded where its solver is missing must still get its report."""
-    try:
-        return correction()
-    except SolverError as error:
-        return str(error)
-
-
-def _picture(
-    draw: Callable[..., Axes], subject: Any, inches: tuple[float, float] = style.CHART_INCHES, **choice: Any
-) -> Markup:
-    """As an image, an SVG shares no ids or styles with the page."""
-    figure, svg = Figure(inches, layout="constrained"), io.BytesIO()
-    ax = draw(subject, figure.subplots(), **choice)
-    figure.savefig(svg, format="svg", dpi=200, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    text = ax.get_title("left") or "The restored net"
-    return Markup('<img alt="{}" src="data:image/svg+xml;base64,{}">').format(
-        text, base64.b64encode(svg.getvalue()).decode()
+def notebook_map(netmap: NetMap) -> str:
+    """The map in a frame of its own, where its styles and script cannot reach the notebook, nor the other way round."""
+    frame = (
+        '<iframe title="Map of the net" sandbox="allow-scripts" width="100%" height="{}" style="border:0" srcdoc="{}">'
     )
+    page = str(_page("notebook.html", name="", netmap=netmap)).encode(errors="replace").decode()
+    return str(Markup(frame + "</iframe>").format(_NOTEBOOK_HEIGHT, page))
 
 
-def _number(value: Any, digits: int = 3) -> str:
-    if pd.isna(value):
-        return "\N{EN DASH}"
-    return f"{value:z,.{digits}f}".replace("inf", "∞").replace("-", "\N{MINUS SIGN}")
+def notebook_plan(plan: PlanData) -> str:
+    return printing.as_html(plan) + notebook_map(plan_map(plan))
+
+
+def _page(template: str, **values: Any) -> Markup:
+    tools = {"draw_map": map_html, "draw_chart": chart_html, "asset": asset, "printing": printing, "words": words}
+    return render(template, script_hash=_script_hash(), versions=_versions(), **tools, **values)
+
+
+def _schedules(plan: PlanData) -> list[Chart]:
+    """A chart over time needs more than one step, and something that moves."""
+    if plan.steps == 1 or plan.ac.microgrids.empty:
+        return []
+    schedules = Schedules(plan)
+    charts = [chart for chart in (schedules.storage(), schedules.demand_response()) if chart]
+    return [schedules.dispatch(), *(chart for chart in charts if not chart.is_flat())]
+
+
+@cache
+def _script_hash() -> str:
+    """The page lets no script run but the one with this hash."""
+    return base64.b64encode(hashlib.sha256(asset("map.js").encode()).digest()).decode()
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {package: version(package) for package in ("pp_restoration", "pandapower")}

@@ -1,8 +1,104 @@
-"""Every plot, under its public name."""
+"""The public plots: each checks what it is given, and draws its chart with matplotlib."""
 
-from pp_restoration.report.comparisons import critical_elements, pareto
-from pp_restoration.report.network import network
-from pp_restoration.report.schedules import demand_response, dispatch, storage
-from pp_restoration.report.voltage import voltage
+from numbers import Integral
 
-__all__ = ["critical_elements", "demand_response", "dispatch", "network", "pareto", "storage", "voltage"]
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pp_restoration.errors import Flaw, InputError, suggestion
+from pp_restoration.report.chart_axes import axes, draw, legible
+from pp_restoration.report.comparisons import front_chart, sweep_chart
+from pp_restoration.report.network import draw_network
+from pp_restoration.report.schedules import Schedules
+from pp_restoration.report.supply import planned_graph
+from pp_restoration.report.voltage import voltage_chart
+from pp_restoration.results.front import FrontData
+from pp_restoration.results.plan import PlanData
+
+_MAP_INCHES = (7.0, 7.0)
+_SWEEP_COLUMNS = ("label", "cut_off_mwh", "unserved_mwh", "ac_ok")
+
+
+def network(plan: PlanData, ax: Axes | None = None) -> Axes:
+    """Draw the net with each microgrid in its own colour, and the masters, shed loads, dark zones and switching."""
+    _check_choice(plan)
+    return draw_network(plan, axes(ax, _MAP_INCHES))
+
+
+def voltage(
+    plan: PlanData,
+    ax: Axes | None = None,
+    *,
+    area: str | None = None,
+    step: int | None = None,
+    scenario: int | None = None,
+) -> Axes:
+    """Plot the linear model's voltage and the AC voltage by distance from the source, with the limits.
+
+    The default is every area, such as "microgrid 1" or "grid 1", each at the worst step that `plan.ac` names for it.
+    """
+    _check_choice(plan, area, step=step, scenario=scenario)
+    graph = planned_graph(plan, plan.peak_step, plan.peak_scenario)
+    return draw(voltage_chart(plan, graph, area, step, scenario), ax, "Nothing is energised.")
+
+
+def dispatch(plan: PlanData, ax: Axes | None = None, *, area: str | None = None, scenario: int | None = None) -> Axes:
+    """Stack the power of each source against demand, in one area or the whole net. Many units are summed by kind."""
+    return draw(_schedules(plan, area, scenario).dispatch(), ax)
+
+
+def storage(plan: PlanData, ax: Axes | None = None, *, area: str | None = None, scenario: int | None = None) -> Axes:
+    """Plot the power of storage, and its state of charge on a second axis. More than four units are summed."""
+    return draw(_schedules(plan, area, scenario).storage(), ax, "No storage takes part.")
+
+
+def demand_response(
+    plan: PlanData, ax: Axes | None = None, *, area: str | None = None, scenario: int | None = None
+) -> Axes:
+    """Stack the rises and cuts of each demand response program."""
+    return draw(_schedules(plan, area, scenario).demand_response(), ax, "No demand response takes part.")
+
+
+def pareto(front: FrontData, ax: Axes | None = None) -> Axes:
+    """Plot weighted unserved energy against cost or operations for each plan of the front, and ring the compromise."""
+    if not isinstance(front, FrontData):
+        raise InputError(f"expected a ParetoFront, not {type(front).__name__}")
+    ax = draw(front_chart(front), ax)
+    ax.margins(0.08, 0.12)  # for the points' numbers
+    return ax
+
+
+def critical_elements(sweep_table: pd.DataFrame, ax: Axes | None = None, *, top: int = 15) -> Axes:
+    """Rank the `top` cases of a sweep by the energy that stays unserved, and then by the energy cut off.
+
+    Cases without a plan that holds come first, since they may be the worst.
+    """
+    if not isinstance(sweep_table, pd.DataFrame):
+        raise InputError(f"expected the table of a sweep, not {type(sweep_table).__name__}")
+    problems = [Flaw("is missing", "sweep_table", None, name) for name in _SWEEP_COLUMNS if name not in sweep_table]
+    if not isinstance(top, Integral) or top < 1:
+        problems.append(Flaw(f"must be a whole number of 1 or more, not {top!r}", "top"))
+    if problems:
+        raise InputError(problems)
+    return draw(sweep_chart(sweep_table, top, legible), ax, "The sweep has no cases.")
+
+
+def _schedules(plan: PlanData, area: str | None, scenario: int | None) -> Schedules:
+    _check_choice(plan, area, scenario=scenario)
+    return Schedules(plan, area, scenario, legible)
+
+
+def _check_choice(plan: PlanData, area: str | None = None, **numbers: int | None) -> None:
+    """Refuse anything but a plan, and an area, step or scenario that it does not have."""
+    if not isinstance(plan, PlanData):
+        raise InputError(f"expected a Plan, not {type(plan).__name__}")
+    counts, areas = {"step": plan.steps, "scenario": len(plan.scenarios)}, plan.ac.microgrids.index
+    problems = [
+        Flaw(f"must be 0 to {counts[name] - 1}, not {value!r}", name)
+        for name, value in numbers.items()
+        if value is not None and not (isinstance(value, Integral) and value in range(counts[name]))
+    ]
+    if area is not None and area not in list(areas):
+        problems.append(Flaw(f"{area!r} is not in the plan; {suggestion(area, areas)}", "area"))
+    if problems:
+        raise InputError(problems)

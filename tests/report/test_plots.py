@@ -143,14 +143,14 @@ def test_a_choice_outside_the_plan_is_refused(ax, choice, message):
 def test_without_usable_coordinates_every_bus_gets_a_place_of_its_own(geo):
     net = pn.case33bw()
     net.bus["geo"] = geo
-    places = lay_out(net).places
-    assert len({tuple(place) for place in places.values()}) == 33
+    places = lay_out(net).points
+    assert len({tuple(place) for place in places}) == 33
     assert all(places[line.from_bus][1] > places[line.to_bus][1] for line in net.line[:32].itertuples())
 
 
 def test_buses_without_coordinates_go_between_or_beside_their_neighbours():
     net = storm_net()
     net.bus.loc[[4, 6], "geo"] = None
-    places = lay_out(net).places
+    places = lay_out(net).points
     assert (places[3].tolist(), places[4].tolist(), places[5].tolist()) == ([3, 1], [4, 1], [5, 1])
     assert 0 < np.hypot(*(places[6] - places[5])) < 1.5

@@ -1,0 +1,14 @@
+"""The colours that all pictures share: from the colour-blind safe sets of Okabe and Ito, and of Paul Tol."""
+
+from collections.abc import Iterable
+from itertools import cycle
+
+INK, GREY, MUTED, PALE, BLUE, RED = "#111111", "#595959", "#9a9a9a", "#c4c4c4", "#0072b2", "#d55e00"
+COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#882255", "#999933", "#332288", "#ddcc77", "#117733", "#aa4499")
+# From harmless to severe, and darker all the way, so that it survives printing in grey.
+RAMP = ("#a9c4d6", "#5b9bc8", "#e69f00", "#d55e00", "#7a0a2a")
+
+
+def microgrid_colours(microgrids: Iterable[str]) -> dict[str, str]:
+    """Orange comes last, as it is easily taken for the red of a load without supply."""
+    return dict(zip(microgrids, cycle((*COLOURS[1:], COLOURS[0]))))

@@ -1,0 +1,137 @@
+"""The map of a plan: its colourings, what is marked on it, and what its tooltips say."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pp_restoration.arrays import Floats
+from pp_restoration.network.tables import Tables
+from pp_restoration.report import meters
+from pp_restoration.report.layout import Layout
+from pp_restoration.report.netmap import Facts, Kind, Mark, NetMap
+from pp_restoration.report.plan_steps import Run, runs, steps
+from pp_restoration.report.supply import DARK, Supply, planned_layout
+from pp_restoration.report.voltage import moment
+from pp_restoration.results.places import Places
+from pp_restoration.results.plan import PlanData
+from pp_restoration.results.words import aside, label, rounded
+
+# Each label is an element of the page that moves with every frame. The other loads and buses have their tooltips.
+_MOST_LOAD_LABELS, _MOST_BUS_LABELS = 100, 250
+
+
+def plan_map(plan: PlanData) -> NetMap:
+    step, scenario = _moment_shown(plan)
+    layout = planned_layout(plan, step, scenario)
+    graph, sheet = layout.graph, runs(plan.sheet)
+    supply = Supply(plan, graph)
+    vm_pu, loading = meters.voltages(plan, graph, step, scenario), meters.loadings(plan, graph)
+    dark, colourings, note = (supply.buses.area == DARK).to_numpy(), [supply.at_end()], ""
+    if when := moment(plan, step, scenario):
+        note = f"Voltages and loadings are those of {when}, {'the peak' if plan.ac.ok else 'which fails'}."
+        colourings[0] = colourings[0]._replace(note=f"Supply is that over the whole horizon. {note}")
+    if np.isfinite(loading).any():
+        colourings.append(meters.by_loading(graph, loading, dark, supply.conducting, note))
+    if np.isfinite(vm_pu).any():
+        colourings.append(meters.by_voltage(graph, vm_pu, dark, supply.conducting, note))
+    return NetMap(
+        layout,
+        colourings,
+        list(_marks(supply, layout, sheet)),
+        _bus_facts(supply, vm_pu, loading),
+        _link_facts(supply, vm_pu, loading),
+        steps(supply, layout, sheet),
+        "The finished plan. Press Start to step through the switching sheet.",
+    )
+
+
+def _moment_shown(plan: PlanData) -> tuple[int, int]:
+    """The peak, at which the switching is checked, unless there is a step that fails."""
+    failing = plan.ac.microgrids[~plan.ac.microgrids.ok.astype(bool)]
+    if failing.empty:
+        return plan.peak_step, plan.peak_scenario
+    return int(failing.worst_step.iloc[0]), int(failing.worst_scenario.iloc[0])
+
+
+def _marks(supply: Supply, layout: Layout, sheet: Sequence[Run]) -> Iterator[Mark]:
+    """The most important first."""
+    plan, places, end = supply.plan, Places(layout.graph.net), len(sheet) + 1
+    for table, elements in plan.outages.items():
+        for element in elements:
+            detail = f"Damaged: {places.label(table, element)}"
+            yield Mark("damaged", layout.place(table, element), f"{table} {element}", detail)
+    for limit in plan.bottlenecks.itertuples():
+        point = layout.place(limit.table, limit.element)
+        yield Mark("bottleneck", point, f"bottleneck: {limit.table} {limit.element}", limit.text, since=end)
+    for area, master in plan.microgrids.master.items():
+        table, element = master.split(":")
+        detail = f"Master of {area}: {places.label(table, int(element))}"
+        yield Mark("master", layout.place(table, int(element)), area, detail)
+    for bus in supply.grid_sources():
+        yield Mark("source", layout.points[bus])
+    yield from _operation_marks(plan, layout, sheet)
+    yield from _outage_marks(plan, layout, end)
+    if len(layout.points) <= _MOST_BUS_LABELS:
+        yield from (Mark("name", point, str(bus)) for bus, point in zip(supply.buses.index, layout.points, strict=True))
+
+
+def _outage_marks(plan: PlanData, layout: Layout, end: int) -> Iterator[Mark]:
+    """A dark zone is labelled once, at its worst load. Shed loads are labelled one by one."""
+    dark = plan.unserved[plan.unserved.area == DARK]
+    for zone in plan.dark_zones.itertuples():
+        if len(buses := dark.bus[dark.bus.isin(zone.buses)]):
+            text = f"dark: {_amount(plan, zone.unserved_mwh)}"
+            yield Mark("dark", layout.place("bus", buses.iloc[0]), text, zone.reason, since=end)
+    for load in plan.unserved[plan.unserved.area != DARK].head(_MOST_LOAD_LABELS).itertuples():
+        missing = _amount(plan, load.unserved_mwh)
+        name = aside(load.name, load.table, load.element)[1:-1] or f"{load.table} {load.element}"
+        whole = _amount(plan, load.demand_mwh)
+        detail = f"Shed: {missing} of the {whole} of {label(load.name, load.table, load.element)}"
+        yield Mark("shed", layout.place("bus", load.bus), f"{missing} shed: {name}", detail, since=end)
+
+
+def _operation_marks(plan: PlanData, layout: Layout, sheet: Sequence[Run]) -> Iterator[Mark]:
+    for step, run in enumerate(sheet, 1):
+        act = run.acts[0]
+        if act.action in ("isolate", "open", "close") and act.element not in plan.outages.get(act.table, ()):
+            kind: Kind = "closed" if act.action == "close" else "opened"
+            yield Mark(kind, layout.place(act.table, act.element), f"#{act.Index}", f"#{act.Index}: {act.text}", step)
+
+
+def _bus_facts(supply: Supply, vm_pu: Floats, loading: Floats) -> Facts:
+    plan, net = supply.plan, supply.graph.net
+    names = zip(Tables(net).text("bus", "name"), net.bus.index, strict=True)
+    served = []
+    for demand, unserved in zip(supply.demand_mwh.tolist(), supply.unserved_mwh.tolist(), strict=True):
+        whole = _amount(plan, demand) if demand else ""
+        served.append(f"{_amount(plan, max(demand - unserved, 0))} of {whole}" if unserved else whole)
+    columns = {
+        "Served": served,
+        "Voltage": _texts(vm_pu, "{:.3f} pu"),
+        "Loading": _texts(meters.highest_at_buses(supply.graph, loading), "up to {:.0f} %"),
+    }
+    return Facts([label(name, "bus", bus) for name, bus in names], columns)
+
+
+def _link_facts(supply: Supply, vm_pu: Floats, loading: Floats) -> Facts:
+    graph, names = supply.graph, np.empty(len(loading), object)
+    for table, links in graph.links_of.items():
+        elements = graph.element[links]
+        given = Tables(graph.net).text(table, "name")[graph.net[table].index.get_indexer(elements)]
+        names[links] = [label(name, table, element) for name, element in zip(given, elements.tolist(), strict=True)]
+    columns = {
+        "Voltage": _texts(np.where(supply.conducting, vm_pu[graph.ends].min(axis=1), np.nan), "down to {:.3f} pu"),
+        "Loading": _texts(np.where(supply.conducting, loading, np.nan), "{:.0f} %"),
+    }
+    return Facts(names.tolist(), columns)
+
+
+def _amount(plan: PlanData, mwh: float) -> str:
+    """Short, for a label. A single step reads better as power."""
+    return rounded(mwh / plan.step_h) if plan.steps == 1 else rounded(mwh, "Wh")
+
+
+def _texts(values: Floats, form: str) -> list[str]:
+    return [
+        form.format(value) if known else "" for value, known in zip(values.tolist(), ~np.isnan(values), strict=True)
+    ]
