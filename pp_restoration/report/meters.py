@@ -53,11 +53,12 @@ def highest_at_buses(graph: Graph, of_links: Floats) -> Floats:
 
 
 def by_loading(graph: Graph, loading: Floats, dark: Flags, conducting: Flags, note: str) -> Colouring:
+    """A bus takes the colour of its most loaded branch."""
     bounds = [f"{bound:.0f}" for bound in _LOADING_BOUNDS]
     labels = [f"below {bounds[0]} %", *(f"{low} to {high} %" for low, high in pairwise(bounds)), f"over {bounds[-1]} %"]
     bands = [Swatch(label, RAMP[number], 1 + number / 5) for number, label in enumerate(labels)]
     links = np.where(dark[graph.ends].all(axis=1), _DARK, _banded(loading, _LOADING_BOUNDS))
-    buses = np.where(dark, _DARK, _UNKNOWN)
+    buses = np.where(dark, _DARK, _banded(highest_at_buses(graph, loading), _LOADING_BOUNDS))
     return Colouring("Loading", _swatches("no rating", bands), buses, np.where(conducting, links, _OPEN), note)
 
 

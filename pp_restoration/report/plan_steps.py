@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_restoration.arrays import Floats
+from pp_restoration.arrays import Flags
 from pp_restoration.report.layout import Layout
 from pp_restoration.report.netmap import Step
-from pp_restoration.report.supply import Supply
-from pp_restoration.results.words import rounded
+from pp_restoration.report.supply import DARK, Supply
 
 # More acts of one kind in a row than this make one step, or hundreds of shed loads would bury the switching.
 _LONGEST_RUN = 8
@@ -50,34 +49,45 @@ def runs(sheet: pd.DataFrame) -> list[Run]:
 
 def steps(supply: Supply, layout: Layout, sheet: Sequence[Run]) -> Iterator[Step]:
     """The state after the fault, and after each run of acts."""
-    plan, graph = supply.plan, supply.graph
     if not sheet:
         return
-    states, done = supply.on_the_way(), 0
+    plan, shedding, states, done = supply.plan, _Shedding(supply), supply.on_the_way(), 0
     sources, conducting = next(states)
-    peak = plan.loads[(plan.loads.step == plan.peak_step) & (plan.loads.scenario == plan.peak_scenario)]
-    demand_mw = dict(zip(zip(peak.table, peak.element, strict=True), peak.demand_mw, strict=True))
-    at_buses = supply.by_bus(peak, peak.demand_mw.clip(lower=0))
-    setting_mw, shed = dict(demand_mw), np.zeros(len(sources))
-
-    def step(caption: str, point: Floats | None) -> Step:
-        short = shed > _ROUNDING * at_buses
-        nothing = short & (shed > (1 - _ROUNDING) * at_buses)
-        return Step(caption, *supply.looks(sources, conducting, short & (at_buses > 0), nothing), point)
-
-    yield step("After the fault, before the first act.", None)
+    yield Step("After the fault, before the first act.", *supply.looks(sources, conducting, *shedding.shortfalls()))
     for run in sheet:
         for act in run.acts:
-            load = act.table, act.element
-            if act.action in ("shed", "take up") and demand_mw.get(load, 0) > 0:
-                shed[graph.bus_of(*load)] += setting_mw[load] - act.p_mw
-                setting_mw[load] = act.p_mw
+            if act.action in ("shed", "take up"):
+                shedding.set(act.table, act.element, act.p_mw)
             while act.action not in _RUNS and done < act.order:
                 (sources, conducting), done = next(states), done + 1
         last = run.acts[-1]
         caption = f"Act {run.numbers} of {len(plan.sheet)}: {run.text}"
-        if plan.cut_off_mwh:
-            caption += f" Restored so far: {rounded(last.restored_mw)}."
         if not run.holds:
             caption += " This state FAILS in AC."
-        yield step(caption, layout.place(last.table, last.element) if len(run.acts) == 1 else None)
+        point = layout.place(last.table, last.element) if len(run.acts) == 1 else None
+        yield Step(caption, *supply.looks(sources, conducting, *shedding.shortfalls()), point)
+
+
+class _Shedding:
+    """What the loads of each bus are set to, at the peak, as the sheet goes on."""
+
+    def __init__(self, supply: Supply) -> None:
+        plan, self.graph = supply.plan, supply.graph
+        loads = plan.loads[(plan.loads.step == plan.peak_step) & (plan.loads.scenario == plan.peak_scenario)]
+        loads = loads[loads.demand_mw > 0]
+        keys = list(zip(loads.table, loads.element, strict=True))
+        # A load that is shed without an act of its own must not pass for supplied on the way.
+        named = set(zip(plan.sheet.table, plan.sheet.element, strict=True))
+        as_found = np.array([key in named for key in keys], bool) | (loads.area == DARK)
+        settings = loads.demand_mw.where(as_found, loads.served_mw)
+        self.setting_mw = dict(zip(keys, settings, strict=True))
+        self.demand_mw, self.served_mw = supply.by_bus(loads, loads.demand_mw), supply.by_bus(loads, settings)
+
+    def set(self, table: str, element: int, p_mw: float) -> None:
+        if (table, element) in self.setting_mw:
+            self.served_mw[self.graph.bus_of(table, element)] += p_mw - self.setting_mw[table, element]
+            self.setting_mw[table, element] = p_mw
+
+    def shortfalls(self) -> tuple[Flags, Flags]:
+        """The buses that are served less than their demand, and those that are served nothing."""
+        return self.served_mw < (1 - _ROUNDING) * self.demand_mw, self.served_mw < _ROUNDING * self.demand_mw
