@@ -5,10 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pp_restoration.arrays import Flags
 from pp_restoration.clock import Clock
-from pp_restoration.network.grid import Elements
-from pp_restoration.network.topology import Topology, closed_after
 from pp_restoration.problem.reading import read_problem
 from pp_restoration.results.assemble import Checked, check
 from pp_restoration.results.plan import PlanData
@@ -82,20 +79,11 @@ def correction(plan: PlanData) -> pd.DataFrame:
 def _dispatch_again(
     plan: PlanData, profiles: Profiles | Scenarios, ac_correction: bool, budget: float | None
 ) -> Checked:
-    origin, decisions = plan._origin, plan._origin.decisions
+    origin = plan._origin
     evaluator = expose_overstressed(
         read_problem(origin.net, plan.outages, profiles, replace(origin.options, ac_correction=ac_correction))
     )
-    problem, grid = evaluator.problem, evaluator.problem.grid
-    topology = Topology(
-        closed_after(grid, decisions.operations),
-        _among(grid.units, decisions.masters),
-        ~_among(grid.loads, decisions.loads_off),
-        _among(grid.units, decisions.optional_units_on) | ~problem.offers.optional,
-    )
-    dispatch = evaluator.evaluate(topology, np.ones(len(grid.nodes), bool), budget, Clock(None), give_up_early=False)
+    problem = evaluator.problem
+    topology, everywhere = origin.decisions.topology(problem), np.ones_like(problem.fed)
+    dispatch = evaluator.evaluate(topology, everywhere, budget, Clock(None), give_up_early=False)
     return check(origin.net, problem, dispatch.schedule)
-
-
-def _among(elements: Elements, labels: list[str]) -> Flags:
-    return np.isin([elements.label(row) for row in range(len(elements))], labels)

@@ -35,7 +35,7 @@ class Restorer:
     def __init__(
         self, net: pandapowerNet, outages: Outages, profiles: Profiles | Scenarios | None, options: Options
     ) -> None:
-        self.net = _own_copy(net)
+        self.net = own_copy(net)
         problem = read_problem(self.net, outages, profiles, options)
         self.scenarios = copy.deepcopy(profiles if isinstance(profiles, Scenarios) else Scenarios([profiles or {}]))
         if has_voltage_dependent_loads(Tables(self.net)):
@@ -67,7 +67,7 @@ class Restorer:
         return Plan(**vars(replace(plan, time_s=seconds_so_far + clock.elapsed)))
 
 
-def _own_copy(net: pandapowerNet) -> pandapowerNet:
+def own_copy(net: pandapowerNet) -> pandapowerNet:
     work = working_copy(net)
     for name in _BALLAST:
         if name.startswith("_"):

@@ -14,16 +14,14 @@ import pandapower as pp
 from pp_restoration.checks.ac import AcReport
 from pp_restoration.errors import InputError
 from pp_restoration.files.atomic import atomic_write
+from pp_restoration.files.format_1 import upgrade
 from pp_restoration.files.text import FilePath, decode, read_bytes, refusal
 from pp_restoration.files.values import decode as decode_value
 from pp_restoration.files.values import encode
 from pp_restoration.network.topology import Operation
 from pp_restoration.problem.options import Options
-from pp_restoration.results.bottlenecks import no_bottlenecks
 from pp_restoration.results.front import FrontData
 from pp_restoration.results.plan import Decisions, Origin, PlanData
-from pp_restoration.results.sheet import switching_sheet
-from pp_restoration.results.unserved import unserved_table
 from pp_restoration.scenarios.profiles import Scenarios
 from pp_restoration.writeback.edits import Cells, Edits
 
@@ -69,7 +67,7 @@ def read_saved(path: FilePath) -> PlanData | FrontData:
         text = _compact(document["content"])
         if _checksum(text) != document["sha256"]:
             raise ValueError("its content has changed since it was saved")
-        return _rebuild(json.loads(text, object_hook=decode_value))
+        return _rebuild(json.loads(text, object_hook=decode_value), stored)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
         raise refusal(path, f"is damaged: {reason}") from error
@@ -111,7 +109,7 @@ def _store_plan(plan: PlanData) -> dict[str, Any]:
     }
 
 
-def _rebuild(content: dict[str, Any]) -> PlanData | FrontData:
+def _rebuild(content: dict[str, Any], stored_version: int) -> PlanData | FrontData:
     net = pp.create_empty_network(add_stdtypes=False)
     current = net.format_version
     net.update(content["net"])
@@ -122,11 +120,11 @@ def _rebuild(content: dict[str, Any]) -> PlanData | FrontData:
         [{(profile["table"], profile["column"]): profile["values"] for profile in day["profiles"]} for day in days],
         [day["probability"] for day in days],
     )
-    plans = [_rebuild_plan(stored, net, scenarios) for stored in content["plans"]]
+    plans = [_rebuild_plan(stored, stored_version, net, scenarios) for stored in content["plans"]]
     return plans[0] if content["front"] is None else FrontData(**content["front"], plans=plans)
 
 
-def _rebuild_plan(stored: dict[str, Any], net: pp.pandapowerNet, scenarios: Scenarios) -> PlanData:
+def _rebuild_plan(stored: dict[str, Any], stored_version: int, net: pp.pandapowerNet, scenarios: Scenarios) -> PlanData:
     decided = stored["decisions"]
     decisions = Decisions(
         operations=[Operation(table=op["table"], element=op["element"], on=op["on"]) for op in decided["operations"]],
@@ -142,9 +140,5 @@ def _rebuild_plan(stored: dict[str, Any], net: pp.pandapowerNet, scenarios: Scen
     origin = Origin(
         net=net, scenarios=scenarios, options=Options(**stored["options"]), decisions=decisions, edits=edits
     )
-    results = stored["results"]
-    if "sheet" not in results:
-        results["sheet"] = switching_sheet(net, results["switching"])
-        results["unserved"] = unserved_table(net, results["loads"], results["scenarios"], results["step_h"])
-        results["bottlenecks"] = no_bottlenecks()
+    results = upgrade(stored["results"], origin) if stored_version == 1 else stored["results"]
     return PlanData(**results, ac=AcReport(**stored["ac"]), _origin=origin)

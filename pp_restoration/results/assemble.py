@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_restoration.arrays import Flags
 from pp_restoration.checks.ac import AcReport, validate
-from pp_restoration.network.grid import Elements
 from pp_restoration.network.tables import Tables
 from pp_restoration.problem.accounts import Schedule, expected_cost
+from pp_restoration.problem.options import Options
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results import explain
-from pp_restoration.results.bottlenecks import no_bottlenecks
+from pp_restoration.results.bottlenecks import bottleneck_table, find_bottlenecks
 from pp_restoration.results.figures import Figures
 from pp_restoration.results.notes import notes
 from pp_restoration.results.order import Sequence
+from pp_restoration.results.places import Places
 from pp_restoration.results.plan import Decisions, Headline, Origin, PlanData, Summary
 from pp_restoration.results.sheet import switching_sheet
 from pp_restoration.results.switching import switching_table
@@ -67,21 +67,23 @@ def summarise(net: pandapowerNet, problem: Problem, optimum: Optimum) -> Summary
     return Summary(**vars(_headline(problem, optimum, checked)), microgrids=microgrids, ac_ok=checked.ac.ok)
 
 
+def status_of(options: Options, gap: float, ac_ok: bool, timed_out: bool) -> str:
+    if options.ac_correction and not ac_ok:
+        return "infeasible"
+    if gap <= options.mip_gap + _CLOSED_GAP:
+        return "optimal"
+    return "time_limit" if timed_out else "stalled"
+
+
 def _headline(problem: Problem, optimum: Optimum, checked: Checked) -> Headline:
-    figures, options = checked.figures, problem.options
+    figures = checked.figures
     whole, cut_off = figures.expected(np.ones_like(problem.fed)), figures.expected(~problem.fed)
     bound = min(optimum.lower_bound, whole["weighted_unserved_mwh"])
     # Customers of an overloaded grid are at stake too, although they are not cut off.
     at_stake = figures.expected(~problem.protected)["weighted_demand_mwh"]
     gap = (whole["weighted_unserved_mwh"] - bound) / (at_stake or whole["weighted_demand_mwh"] or 1)
-    if options.ac_correction and not checked.ac.ok:
-        status = "infeasible"
-    elif gap <= options.mip_gap + _CLOSED_GAP:
-        status = "optimal"
-    else:
-        status = "time_limit" if optimum.timed_out else "stalled"
     return Headline(
-        status=status,
+        status=status_of(problem.options, gap, checked.ac.ok, optimum.timed_out),
         unserved_mwh=whole["unserved_mwh"],
         weighted_unserved_mwh=whole["weighted_unserved_mwh"],
         cut_off_mwh=cut_off["demand_mwh"],
@@ -100,16 +102,11 @@ def assemble(
 ) -> PlanData:
     checked = check(net, problem, optimum.schedule)
     schedule, frames, edits, ac, figures = checked
-    grid, topology = problem.grid, schedule.topology
-    decisions = Decisions(
-        frames.operations,
-        _labels(grid.units, topology.masters),
-        _labels(grid.loads, ~topology.loads_on),
-        _labels(grid.units, topology.units_on & problem.offers.optional),
-    )
+    grid, bottlenecks = problem.grid, find_bottlenecks(problem, schedule)
+    decisions = Decisions.of(problem, schedule.topology, frames.operations)
     peak_scenario, peak_step = divmod(peak_snapshot(problem), grid.timeline.steps)
     microgrids, microgrid_scenarios = figures.microgrids()
-    by_scenario, loads, switching = figures.scenarios(), figures.loads(), switching_table(net, sequence)
+    by_scenario, loads, places = figures.scenarios(), figures.loads(), Places(net)
     return PlanData(
         **vars(_headline(problem, optimum, checked)),
         time_s=0.0,
@@ -120,14 +117,14 @@ def assemble(
         peak_scenario=peak_scenario,
         notes=notes(figures.tables, problem, schedule),
         ac=ac,
-        switching=switching,
-        sheet=switching_sheet(net, switching),
+        switching=switching_table(sequence, places),
+        sheet=switching_sheet(sequence, places),
         unserved=unserved_table(net, loads, by_scenario, grid.timeline.step_h),
-        bottlenecks=no_bottlenecks(),
+        bottlenecks=bottleneck_table(bottlenecks, problem, places),
         microgrids=microgrids,
         microgrid_scenarios=microgrid_scenarios,
         scenarios=by_scenario,
-        dark_zones=explain.dark_zones(problem, schedule, optimum.timed_out),
+        dark_zones=explain.dark_zones(problem, schedule, optimum.timed_out, bottlenecks, places),
         buses=figures.buses(),
         loads=loads,
         dispatch=figures.dispatch(),
@@ -136,7 +133,3 @@ def assemble(
         costs=figures.costs(),
         _origin=Origin(net, scenarios, problem.options, decisions, edits),
     )
-
-
-def _labels(elements: Elements, rows: Flags) -> list[str]:
-    return [elements.label(row) for row in np.flatnonzero(rows)]

@@ -1,160 +1,200 @@
-"""Puts a plan's operations into an order that an operator can follow, with a dispatch for each step."""
+"""Puts a plan's operations into an order that an operator can follow, such that every state on the way holds."""
 
-import heapq
-from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pp_restoration.arrays import Flags
-from pp_restoration.clock import Clock
-from pp_restoration.dispatch.evaluate import Evaluator
-from pp_restoration.flow.limits import measure
-from pp_restoration.network.topology import (
-    Operation,
-    Topology,
-    closed_after,
-    components,
-    operations,
-    roots,
-    usable_units,
-)
+from pp_restoration.network.topology import Topology
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
+from pp_restoration.results.changes import NOTICEABLE_MW
+from pp_restoration.results.route import Act, Move, Pickup, Route
+from pp_restoration.results.states import Judge, State, adopt, as_found, nearest_dispatch, parts
 
 
-class Act(NamedTuple):
-    action: str
-    table: str
-    element: int
-    state: int
+class Step(NamedTuple):
+    """An act, with the states just before it, just after it, and once what waited for it is taken up."""
+
+    act: Act
+    prepared: State
+    operated: State
+    finished: State
+    at_once: bool = False  # units must change at the moment of the act, since neither before nor after it holds
 
 
 class Sequence(NamedTuple):
-    """`problem` is that of the one snapshot in which the order is checked. State 0 follows the isolation."""
+    """`problem` is that of the one snapshot in which the order is checked, and `start` how all was set at first."""
 
     problem: Problem
-    steps: list[Act]
-    states: list[Schedule]
+    start: Schedule
+    steps: list[Step]
 
 
-def switching_sequence(problem: Problem, schedule: Schedule, snapshot: int) -> Sequence:
+# Given the switch state after a move and the nodes of the parts that it changes, yields settings to try there.
+Targets = Callable[[Topology, Flags], Iterator[Schedule]]
+
+
+def switching_sequence(
+    problem: Problem,
+    schedule: Schedule,
+    snapshot: int,
+    running: Flags | None = None,
+    first: list[tuple[str, str, int]] | None = None,
+    settings: Schedule | None = None,
+) -> Sequence:
+    """The steps from the switch state of `problem.gates`, with the masters that are `running`, to `schedule`.
+
+    `first` are the acts that led to that state, by default those that isolate the damage. They share one check:
+    protection has tripped, so nothing changes until all are done. `settings` says how loads and units stand in that
+    state, if not as in the net.
+    """
     problem, final = problem.at(np.array([snapshot])), schedule.at(np.array([snapshot]))
-    units = problem.grid.units
-    steps = [Act("isolate", table, element, 0) for table, element, _ in problem.damage.operations]
-    done: list[Operation] = []
-    topologies = [replace(final.topology, closed=problem.gates.closed, masters=np.zeros(len(units), bool))]
-    for move in _ordered(problem, final):
-        if isinstance(move, Operation):
-            done.append(move)
-            steps.append(Act("close" if move.on else "open", move.table, move.element, len(topologies)))
-            topologies.append(replace(topologies[-1], closed=closed_after(problem.grid, done)))
+    if first is None:
+        first = [("isolate", table, element) for table, element, _ in problem.damage.operations]
+    route = Route(problem, final, np.zeros_like(final.topology.masters) if running is None else running)
+    found = as_found(problem, route.start) if settings is None else replace(settings, topology=route.start)
+    walk = _Walk(problem, final, route, found)
+    steps = [Step(Act(*act), walk.now, walk.now, walk.now) for act in first]
+    while route.left_after(Move([])):
+        steps += walk.advance()
+    return Sequence(problem, found, steps)
+
+
+class _Walk:
+    """Takes the most urgent move that holds. Loads and units change only when a move needs it."""
+
+    def __init__(self, problem: Problem, final: Schedule, route: Route, found: Schedule) -> None:
+        self.problem, self.final, self.judge = problem, final, Judge(problem)
+        self.route, self.found = route, found
+        # Where the plan itself fails, no order can help.
+        self.hopeless = self.judge.state(self._adopt(self.found, final, self.route.lit_at_end, final.topology)).failing
+        self.now = self._first_state()
+        self.too_early: set[Pickup] = set()
+
+    def _adopt(self, settings: Schedule, other: Schedule, nodes: Flags, topology: Topology) -> Schedule:
+        grid = self.problem.grid
+        return replace(adopt(settings, other, nodes[grid.loads.node], nodes[grid.units.node]), topology=topology)
+
+    def _first_state(self) -> State:
+        """As found, unless what is left of the grid cannot carry that."""
+        start = self.route.start
+        if not self.route.left_after(Move([])):
+            return self.judge.state(self._adopt(self.found, self.final, self.route.lit_at_end, start))
+        state = self.judge.state(self.found)
+        if state.failing.any():
+            state = self.judge.state(self._adopt(self.found, self.final, state.failing, start))
+        if state.failing.any():
+            nearest = nearest_dispatch(self.problem, self.final, start, state.failing, state.live)
+            state = self.judge.state(self._adopt(state.schedule, nearest, state.failing, start))
+        return state
+
+    def advance(self) -> list[Step]:
+        move, steps = self._choose()
+        if (self.now.live & ~np.logical_and.reduce([step.operated.live for step in steps])).any():
+            self.too_early.clear()  # Load has moved, which may have made room.
+        self.route.take(move)
+        self.now = steps[-1].finished
+        return steps
+
+    def _choose(self) -> tuple[Move, list[Step]]:
+        for move, targets in self._attempts():
+            if steps := self._try(move, targets):
+                return move, steps
+            self.too_early.update(move.pickups[:1])
+        move = self.route.rest()
+        target = self._adopt(self.now.schedule, self.final, self.route.lit_at_end, self.final.topology)
+        return move, self._steps(move, target)
+
+    def _attempts(self) -> Iterator[tuple[Move, Targets]]:
+        """From the plainest way to go on to the most laborious."""
+        route, live = self.route, self.now.live
+        pickups = route.next_pickups(live)
+        for pickup in sorted(pickups, key=self.too_early.__contains__):
+            yield route.single(pickup, live), self._planned
+        for move in route.side_moves(live):
+            yield move, self._planned
+        if pickups:
+            yield route.single(pickups[0], live), self._interim
+            # A master with a minimum output needs load to start on, and a section may need a unit beyond it.
+            for move in route.growing(pickups[0]):
+                yield move, self._planned
+                yield move, self._interim
+            # Two full feeders can only swap sections if both are cut off first.
+            for other in pickups[1:]:
+                yield route.joint([pickups[0], other]), self._planned
+
+    def _planned(self, topology: Topology, area: Flags) -> Iterator[Schedule]:
+        """Settings that need no optimising: each load and unit stays as it is, or goes to its final power."""
+        now, grid = self.now.schedule, self.problem.grid
+        final = self._adopt(now, self.final, area, topology)
+        loads, units = self.now.live[grid.loads.node], self.now.live[grid.units.node]
+        untouched = (now.served == self.found.served)[0] & loads, (now.output == self.found.output)[0] & units
+        yield adopt(final, now, *untouched)
+        yield final
+        yield adopt(final, now, loads, units)
+
+    def _interim(self, topology: Topology, area: Flags) -> Iterator[Schedule]:
+        """A dispatch for this state alone. It must serve more than before, and take nothing from those with supply."""
+        grid, now = self.problem.grid, self.now
+        nearest = nearest_dispatch(self.problem, self.final, topology, area, now.live)
+        here, supplied = area[grid.loads.node], now.live[grid.loads.node]
+        served, final, before = (np.abs(s.served[0].real) * here for s in (nearest, self.final, now.schedule))
+        due = np.minimum(before * supplied, final)
+        in_full = (served > final - NOTICEABLE_MW).all()
+        gains = (served > due - NOTICEABLE_MW).all() and served.sum() > due.sum() + NOTICEABLE_MW
+        if in_full or (gains and self.problem.options.shedding == "continuous"):
+            yield self._adopt(now.schedule, nearest, area, topology)
+
+    def _try(self, move: Move, targets: Targets) -> list[Step]:
+        """The steps of `move` under the first settings with which all its states hold, or none."""
+        topology = self.route.topology(move.acts)
+        if self.route.left_after(move):
+            options = targets(topology, self._changed(topology))
         else:
-            steps.append(Act("start", units.table[move], int(units.index[move]), len(topologies)))
-            topologies.append(replace(topologies[-1], masters=topologies[-1].masters | (np.arange(len(units)) == move)))
-    return Sequence(problem, steps, [*_interim_states(problem, final, topologies[:-1]), final])
+            options = iter([self._adopt(self.now.schedule, self.final, self.route.lit_at_end, topology)])
+        for target in options:
+            if self._holds(self.judge.state(target)):
+                steps = self._steps(move, target)
+                if all(self._holds(step.prepared) and self._holds(step.operated) for step in steps):
+                    return steps
+        return []
 
+    def _holds(self, state: State) -> bool:
+        return not (state.failing & ~self.hopeless & ~self.now.failing).any()
 
-def _ordered(problem: Problem, final: Schedule) -> list[Operation | int]:
-    """Open first. Then grow outwards from the sources, always towards the highest priority. An int starts a master."""
-    grid, topology = problem.grid, final.topology
-    moves = operations(grid, problem.gates.closed, topology.closed)
-    label = components(grid, np.asarray((problem.gates.closed & topology.closed).all(axis=1)))
-    links, closings = defaultdict(list), defaultdict(list)
-    for branch, move in moves:
-        if move.on:
-            closings[branch].append(move)
-    for branch in (row for row in closings if topology.closed[row].all()):
-        first, second = label[grid.branches.node[branch]].tolist()
-        links[first].append((second, branch))
-        links[second].append((first, branch))
+    def _changed(self, topology: Topology) -> Flags:
+        """The nodes of the energised parts that differ from how they are now."""
+        grid, now, part = self.problem.grid, self.now.schedule.topology, parts(self.problem.grid, topology)
+        ends = grid.branches.node[(topology.closed != now.closed).any(axis=1)]
+        touched = np.append(ends, grid.units.node[topology.masters != now.masters])
+        return np.isin(part, part[touched]) & (part >= 0)
 
-    served, priority = final.served[0].real, grid.loads.priority
-    top, weighted = (
-        np.zeros(len(label)),
-        np.bincount(label[grid.loads.node], served * priority, len(label)).astype(float),
-    )
-    np.maximum.at(top, label[grid.loads.node], priority * (served > 0))
-    on_grid = list(dict.fromkeys(label[grid.units.node[roots(grid)]].tolist()))
-    starts = {int(label[grid.units.node[unit]]): int(unit) for unit in np.flatnonzero(topology.masters)}
-    found, beyond = [*on_grid, *starts], defaultdict(list)
-    pick_up: dict[int, list[Any]] = {part: [unit] for part, unit in starts.items()}
-    for part in found:
-        for other, branch in links[part]:
-            if branch in closings:
-                pick_up[other] = closings.pop(branch)
-                beyond[part].append(other)
-                found.append(other)
-    for part in reversed(found):
-        top[part] = top[[part, *beyond[part]]].max()
-        weighted[part] += weighted[beyond[part]].sum()
+    def _steps(self, move: Move, target: Schedule) -> list[Step]:
+        """Shed before the move and take up after it. Units change before it if that holds, or else after it."""
+        grid, now = self.problem.grid, self.now
+        topologies = [self.route.topology(move.acts[:count]) for count in range(1, len(move.acts) + 1)]
+        waits = now.live[grid.loads.node] & (np.abs(target.served) > np.abs(now.schedule.served))[0]
+        units = now.live[grid.units.node]
+        early, late = (adopt(target, now.schedule, waits, stay) for stay in (np.zeros_like(units), units))
+        for settings in (early, late):
+            steps = self._lay_out(move, topologies, settings, target)
+            if all(self._holds(step.prepared) and self._holds(step.operated) for step in steps):
+                return steps
+        # The units change with the last act, so the state between the two does not arise.
+        *steps, last = steps
+        prepared = last.prepared._replace(schedule=replace(target, topology=last.prepared.schedule.topology))
+        return [*steps, Step(last.act, prepared, last.finished, last.finished, at_once=True)]
 
-    order: list[Operation | int] = [move for _, move in moves if not move.on]
-    frontier = sorted(
-        (-top[part], -weighted[part], part) for part in [*starts, *(p for fed in on_grid for p in beyond[fed])]
-    )
-    while frontier:
-        part = heapq.heappop(frontier)[-1]
-        order += pick_up[part]
-        for other in beyond[part]:
-            heapq.heappush(frontier, (-top[other], -weighted[other], other))
-    return order + [move for rest in closings.values() for move in rest]
-
-
-def _interim_states(problem: Problem, final: Schedule, topologies: list[Topology]) -> list[Schedule]:
-    """Each as near to the final dispatch as holds. The surviving grid keeps its set-points for as long as it can."""
-    grid, everywhere = problem.grid, np.ones(len(problem.fed), bool)
-    evaluator, states, waiting = Evaluator(_towards(problem, final)), [], True
-    for topology in topologies:
-        state = evaluator.evaluate(topology, everywhere, None, Clock(None), give_up_early=False).schedule
-        kept = problem.fed & problem.energised(topology)
-        follows = kept[grid.units.node] & usable_units(grid) & ~(roots(grid) | topology.masters | grid.units.regulates)
-        as_found = replace(
-            state,
-            served=np.where(kept[grid.loads.node], grid.loads.demand, state.served),
-            output=np.where(follows, grid.units.set_point, state.output),
-        )
-        if waiting and not (np.allclose(as_found.served, state.served) and np.allclose(as_found.output, state.output)):
-            waiting = _holds(problem, as_found)
-            state = as_found if waiting else state
-        states.append(state)
-    return states
-
-
-def _holds(problem: Problem, state: Schedule) -> bool:
-    grid, topology = problem.grid, state.topology
-    readings = measure(
-        grid, topology.closed, roots(grid) | topology.masters, state.holding, state.served, state.output
-    )[0]
-    breaches = problem.limits.breaches(grid, topology.masters, readings).values()
-    solved = not np.isnan(readings.vm[:, problem.energised(topology)]).any()
-    return solved and not any(breach.broken.any() for breach in breaches)
-
-
-def _towards(problem: Problem, final: Schedule) -> Problem:
-    """The problem of getting as near as possible to `final`, where any load may wait and any unit may help."""
-    grid, offers = problem.grid, problem.offers
-    units, output = grid.units, np.nan_to_num(final.output)
-    running: Flags = final.topology.units_on & (~units.stores | final.topology.masters)
-    top = np.where(running, offers.base.real + offers.p_more, 0)
-    bottom = np.where(units.stores & running, -offers.p_less, 0)
-    return replace(
-        problem,
-        grid=replace(
-            grid,
-            loads=replace(grid.loads, demand=final.served, program=np.full(len(grid.loads), "", object)),
-            units=replace(units, price=np.zeros(len(units)), e_start=np.full(len(units), np.nan)),
-        ),
-        offers=replace(
-            offers,
-            base=output,
-            otherwise=output,
-            p_more=np.maximum(top - output.real, 0),
-            p_less=np.maximum(output.real - np.minimum(bottom, output.real), 0),
-            q_more=np.maximum(offers.base.imag + offers.q_more - output.imag, 0) * ~units.keeps_power_factor,
-            q_less=np.maximum(output.imag - offers.base.imag + offers.q_less, 0) * ~units.keeps_power_factor,
-        ),
-        options=replace(problem.options, shedding="continuous"),
-        protected=np.zeros_like(problem.protected),
-    )
+    def _lay_out(self, move: Move, topologies: list[Topology], settings: Schedule, target: Schedule) -> list[Step]:
+        """`settings` are made before the first act that lights or darkens anything, so that a break stays short."""
+        steps, state, is_set = list[Step](), self.now, False
+        for act, topology in zip(move.acts, topologies, strict=True):
+            if not is_set and (act == move.acts[-1] or (self.problem.energised(topology) != state.live).any()):
+                state, is_set = self.judge.state(replace(settings, topology=state.schedule.topology)), True
+            operated = self.judge.state(replace(state.schedule, topology=topology))
+            steps.append(Step(act, state, operated, operated))
+            state = operated
+        return [*steps[:-1], steps[-1]._replace(finished=self.judge.state(target))]

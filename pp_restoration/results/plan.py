@@ -3,12 +3,16 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_restoration.arrays import Flags
 from pp_restoration.checks.ac import AcReport
-from pp_restoration.network.topology import Operation
+from pp_restoration.network.grid import Elements
+from pp_restoration.network.topology import Operation, Topology, closed_after
 from pp_restoration.problem.options import Options
+from pp_restoration.problem.problem import Problem
 from pp_restoration.scenarios.profiles import Scenarios
 from pp_restoration.writeback.edits import Edits
 
@@ -20,6 +24,33 @@ class Decisions(NamedTuple):
     masters: list[str]
     loads_off: list[str]
     optional_units_on: list[str]
+
+    @classmethod
+    def of(cls, problem: Problem, topology: Topology, operations: list[Operation]) -> "Decisions":
+        grid = problem.grid
+        return cls(
+            operations,
+            _labels(grid.units, topology.masters),
+            _labels(grid.loads, ~topology.loads_on),
+            _labels(grid.units, topology.units_on & problem.offers.optional),
+        )
+
+    def topology(self, problem: Problem) -> Topology:
+        grid = problem.grid
+        return Topology(
+            closed_after(grid, self.operations),
+            _among(grid.units, self.masters),
+            ~_among(grid.loads, self.loads_off),
+            _among(grid.units, self.optional_units_on) | ~problem.offers.optional,
+        )
+
+
+def _labels(elements: Elements, rows: Flags) -> list[str]:
+    return [elements.label(row) for row in np.flatnonzero(rows)]
+
+
+def _among(elements: Elements, labels: list[str]) -> Flags:
+    return np.isin([elements.label(row) for row in range(len(elements))], labels)
 
 
 @dataclass(frozen=True, eq=False)

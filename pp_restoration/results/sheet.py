@@ -1,23 +1,148 @@
 """The switching sheet: a row for each act, in the words that an operator reads."""
 
-import pandas as pd
-from pandapower import pandapowerNet
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from pp_restoration.arrays import Flags, Floats
+from pp_restoration.results.changes import NOTICEABLE_MW, Change
+from pp_restoration.results.isolating import Isolating
+from pp_restoration.results.order import Sequence, Step
 from pp_restoration.results.places import Places
+from pp_restoration.results.states import State
+from pp_restoration.results.switching import served_mw, with_changes
+from pp_restoration.results.words import counted, listing, rounded
 
 _COLUMNS = {
     **{"action": object, "table": object, "element": int, "name": object, "bus": int, "place": object, "text": object},
-    **{"order": int, "restored_mw": float, "interrupted": object, "ac_ok": bool},
+    **{"order": int, "restored_mw": float, "interrupted": object, "interrupted_mw": float, "ac_ok": bool},
+    **{"p_mw": float, "q_mvar": float, "switches": object},
 }
+_MOST_NAMED = 4
 
 
-def switching_sheet(net: pandapowerNet, switching: pd.DataFrame) -> pd.DataFrame:
-    places = Places(net)
-    rows: list[tuple] = []
-    for step in switching.itertuples():
-        what = step.table, step.element
-        place = places.place(*what)
-        text = f"{step.action.capitalize()} {places.label(*what)} {place}".rstrip() + "."
-        where = places.buses(*what)[0], place
-        rows.append((step.action, *what, step.name, *where, text, step.Index, step.restored_mw, [], step.ac_ok))
-    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="act"), list(_COLUMNS)).astype(_COLUMNS)
+def switching_sheet(sequence: Sequence, places: Places, first_act: int = 1) -> pd.DataFrame:
+    return _table(_Sheet(sequence, places, first_act).rows, first_act)
+
+
+def no_sheet() -> pd.DataFrame:
+    return _table([], 1)
+
+
+def _table(rows: list[dict[str, Any]], first_act: int) -> pd.DataFrame:
+    return pd.DataFrame(rows, pd.RangeIndex(first_act, first_act + len(rows), name="act"), list(_COLUMNS)).astype(
+        _COLUMNS
+    )
+
+
+class _Sheet:
+    def __init__(self, sequence: Sequence, places: Places, first_act: int) -> None:
+        self.problem, self.steps, self.places = sequence.problem, sequence.steps, places
+        self.grid, self.isolating = self.problem.grid, Isolating(self.problem, places)
+        self.cut_off = ~self.problem.fed[self.grid.loads.node]
+        self.rows: list[dict[str, Any]] = []
+        self.had_supply = np.zeros(len(self.grid.loads), bool)
+        steps = list(with_changes(sequence))
+        # Texts refer to later acts, so each step's number is needed beforehand.
+        sizes = np.array([(len(before), 1, len(after)) for _, before, after in steps], int)
+        self.acts = (first_act - 1 + sizes.cumsum()[1::3]).tolist()
+        for number, (step, before, after) in enumerate(steps):
+            self._add_changes(number, before, step.prepared, step.at_once)
+            self._add_step(number, step)
+            self._add_changes(number, after, step.finished, False)
+
+    def _add(self, number: int, action: str, table: str, element: int, **columns: Any) -> None:
+        places = self.places
+        where = {"bus": places.buses(table, element)[0], "place": places.place(table, element)}
+        what = {"action": action, "table": table, "element": element, "name": places.name(table, element)}
+        defaults = {"order": number + 1, "interrupted": [], "interrupted_mw": 0.0, "switches": []}
+        self.rows.append(what | where | defaults | columns)
+
+    def _subject(self, table: str, element: int) -> str:
+        return f"{self.places.label(table, element)} {self.places.place(table, element)}".rstrip()
+
+    def _add_changes(self, number: int, changes: list[Change], state: State, at_once: bool) -> None:
+        """Settings that are made together share the check of the `state` after them."""
+        loads, served = self.grid.loads, served_mw(self.problem, state)
+        counts = state.live[loads.node] & (self.problem.counted[0] > 0)
+        rises = [
+            (change.new - change.old).real if change.action != "dispatch" and (counts & self.cut_off)[change.row] else 0
+            for change in changes
+        ]
+        restored = served @ self.cut_off - sum(rises) + np.cumsum(rises)
+        for change, so_far in zip(changes, restored, strict=True):
+            text = self._setting(change) + (f", at the moment of act {self.acts[number]}." if at_once else ".")
+            q_mvar = np.nan if change.holds_voltage else change.new.imag
+            columns: dict[str, Any] = {"p_mw": change.new.real, "q_mvar": q_mvar}
+            if change.action == "shed" and counts[change.row] and served[change.row] < NOTICEABLE_MW:
+                columns |= {"interrupted": [loads.label(change.row)], "interrupted_mw": change.old.real}
+            self._add(number, *change[:3], text=text, restored_mw=so_far, ac_ok=state.verdict.ac_ok, **columns)
+
+    def _setting(self, change: Change) -> str:
+        subject, old, new = self._subject(change.table, change.element), change.old.real, change.new.real
+        if change.action == "shed" and abs(new) < NOTICEABLE_MW:
+            return f"Shed {subject}: all {rounded(old)}"
+        if change.action != "dispatch":
+            return f"{change.action.capitalize()} {subject}: from {rounded(old)} to {rounded(new)}"
+        reactive = "hold its voltage" if change.holds_voltage else rounded(change.new.imag, "var")
+        if change.table == "storage" and abs(new) > NOTICEABLE_MW:
+            return f"Set {subject} to {'charge' if new > 0 else 'discharge'} {rounded(abs(new))}, with {reactive}"
+        return f"Set {subject} to {rounded(new)} and {reactive}"
+
+    def _add_step(self, number: int, step: Step) -> None:
+        action, table, element = step.act
+        before, after = served_mw(self.problem, step.prepared), served_mw(self.problem, step.operated)
+        lost = (before > NOTICEABLE_MW) & ~step.operated.live[self.grid.loads.node]
+        self.had_supply |= before > NOTICEABLE_MW
+        switches: list[int] = []
+        if action == "isolate":
+            text, switches = self.isolating.instruction(table, element)
+        else:
+            text = f"{self._order(step)} {self._effect(number, step, before, after, lost)}".rstrip()
+        self._add(
+            number,
+            *step.act,
+            text=text,
+            restored_mw=after @ self.cut_off,
+            interrupted=[self.grid.loads.label(row) for row in np.flatnonzero(lost)],
+            interrupted_mw=before @ lost,
+            ac_ok=step.operated.verdict.ac_ok,
+            switches=switches,
+        )
+
+    def _order(self, step: Step) -> str:
+        action, table, element = step.act
+        subject = self._subject(table, element)
+        if action == "start":
+            vm_set = self.grid.units.vm_set[0, self.grid.units.among(table, [element])][0]
+            return f"Start {subject} as master, at {vm_set:.2f} pu."
+        return f"Stop {subject} as master." if action == "stop" else f"{action.capitalize()} {subject}."
+
+    def _effect(self, number: int, step: Step, before: Floats, after: Floats, lost: Flags) -> str:
+        if lost.any():
+            return self._break(number, before, lost)
+        lit = step.operated.live & ~step.prepared.live
+        if not lit.any():
+            if step.act.action not in ("open", "close"):
+                return ""
+            return "Nobody loses supply." if step.act.action == "open" else "It energises no bus yet."
+        gained = lit[self.grid.loads.node] & (after > NOTICEABLE_MW)
+        effects = []
+        for text, loads in (("It ends the break for", self.had_supply), ("It restores", ~self.had_supply)):
+            if (ours := gained & loads).any():
+                effects.append(f"{text} {counted(int(ours.sum()), 'load')} ({rounded(after[ours].sum())}).")
+        buses = counted(int((lit & (self.grid.nodes.table == "bus")).sum()), "bus")
+        return " ".join(effects) or f"It energises {buses}, and no load yet."
+
+    def _break(self, number: int, before: Floats, lost: Flags) -> str:
+        loads, rows = self.grid.loads, np.flatnonzero(lost)
+        back = [
+            later for later in range(number, len(self.steps)) if self.steps[later].operated.live[loads.node[rows]].all()
+        ]
+        first = rows[np.lexsort((-before[rows], -loads.priority[rows]))]
+        names = listing((self.places.label(loads.table[row], loads.index[row]) for row in first), _MOST_NAMED)
+        who = f"{counted(len(rows), 'load')} ({rounded(before[lost].sum())})"
+        return (
+            f"Break for {who} until act {self.acts[back[0]]}: {names}." if back else f"Supply ends for {who}: {names}."
+        )

@@ -42,3 +42,8 @@ def rounded(mega: float, unit: str = "W") -> str:
     value = float(f"{round(mega, 6):.3g}") + 0.0
     prefix, value = ("M", value) if abs(value) >= 1 else ("k", 1000 * value)
     return f"{np.format_float_positional(value, precision=3, fractional=False, trim='-')} {prefix}{unit}"
+
+
+def energy(mwh: float, steps: int, step_h: float) -> str:
+    """A single step reads better as power."""
+    return rounded(mwh / step_h) if steps == 1 else rounded(mwh, "Wh")

@@ -39,7 +39,7 @@ def follow(healthy, outages, plan):
     """Assert that each step is safe and is as the table says, and that the last one ends at the plan."""
     net, steps = clone(healthy), list(plan.switching.itertuples())
     actions = [step.action for step in steps]
-    assert actions == sorted(actions, key=lambda action: {"isolate": 0, "open": 1}.get(action, 2))
+    assert actions == sorted(actions, key=lambda action: action != "isolate")
     cut_off = ~net.load.bus.isin(wiring.grid_buses(wiring.with_damage(healthy, outages)))
     for number, step in enumerate(steps, 1):
         obey(net, healthy, step.note)

@@ -1,0 +1,87 @@
+"""Says which switches part a damaged element from the rest."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pp_restoration.arrays import Flags, Ints
+from pp_restoration.network.topology import components
+from pp_restoration.problem.problem import Problem
+from pp_restoration.results.places import Places
+from pp_restoration.results.words import joined, listing
+
+
+class Isolating:
+    def __init__(self, problem: Problem, places: Places) -> None:
+        self.problem, self.grid, self.places = problem, problem.grid, places
+
+    def instruction(self, table: str, element: int) -> tuple[str, list[int]]:
+        """The sentences for an isolating step, and the switches that they name to be opened."""
+        what = f"{self.places.label(table, element)} {self.places.place(table, element)}".rstrip()
+        damaged = element in self.problem.damage.elements.get(table, [])
+        if table == "switch":
+            return f"Open {what}, and lock it: it {'is damaged' if damaged else 'bounds the damage'}.", [element]
+        if not damaged:
+            return f"Take {what} out of service, to cut off the damage.", []
+        if self.grid.units.among(table, [element]).any():
+            return f"Isolate {what}. The net has no switch for it: disconnect it on site.", []
+        ends = self._ends(table, element)
+        if self.problem.options.isolation == "switches" and table != "impedance":
+            how, switches = self._at_the_edge_of_its_zone(ends)
+        else:
+            how, switches = self._at_its_ends(ends, table == "bus")
+        return f"Isolate {what}. {how}", switches
+
+    def _ends(self, table: str, element: int) -> Flags:
+        """Branch by end: where the element meets the rest of the net."""
+        nodes, branches = self.grid.nodes, self.grid.branches
+        if table == "bus":
+            return np.asarray(nodes.among("bus", [element])[branches.node])
+        return np.asarray(branches.among(table, [element])[:, None] & (nodes.table == "bus")[branches.node])
+
+    def _at_its_ends(self, ends: Flags, is_bus: bool) -> tuple[str, list[int]]:
+        switches, to_open, already, bare = self.grid.switches, [], [], []
+        for branch, end in zip(*np.nonzero(ends), strict=True):
+            here = switches.branch == branch
+            usable = here & (switches.operable | ~switches.closed)
+            # A bus can also be cut off at the far end of its branches.
+            rows = np.flatnonzero(usable & (switches.end == end))
+            rows = np.flatnonzero(usable) if is_bus and not len(rows) else rows
+            if len(rows) and switches.closed[rows].all():
+                to_open.append(int(switches.index[rows[0]]))
+            elif len(rows):
+                already.append(f"switch {switches.index[rows[~switches.closed[rows]][0]]}")
+            elif is_bus:
+                bare.append(
+                    f"on {self.places.label(self.grid.branches.table[branch], self.grid.branches.index[branch])}"
+                )
+            else:
+                bare.append(f"at bus {self.grid.nodes.index[self.grid.branches.node[branch, end]]}")
+        sentences = [f"Open {self._named(to_open)}."] if to_open else []
+        if already:
+            sentences.append(f"Keep {joined(already)} open.")
+        if bare:
+            sentences.append(f"There is no operable switch {joined(bare, 'or')}: disconnect it there.")
+        return " ".join(sentences) or "Nothing is connected to it.", to_open
+
+    def _at_the_edge_of_its_zone(self, ends: Flags) -> tuple[str, list[int]]:
+        grid, damage = self.grid, self.problem.damage
+        touched = grid.branches.node[ends]
+        zone: Flags = np.isin(self._zones, self._zones[touched]) & damage.lost
+        around = np.asarray((ends | zone[grid.branches.node]).any(axis=1))
+        opened = grid.switches.among("switch", (step.element for step in damage.operations if step.table == "switch"))
+        switches = grid.switches.index[opened & around[grid.switches.branch]].tolist()
+        how = (
+            f"The acts that follow open {self._named(switches)}." if switches else "There is no switch to open for it."
+        )
+        if zone.any():
+            how += f" Bus {listing(grid.nodes.index[zone & (grid.nodes.table == 'bus')])} cannot be parted from it."
+        return how, switches
+
+    @cached_property
+    def _zones(self) -> Ints:
+        return components(self.grid, np.asarray(self.problem.damage.lost[self.grid.branches.node].all(axis=1)))
+
+    def _named(self, switches: list[int]) -> str:
+        places = self.places
+        return joined([f"{places.label('switch', i)} at bus {places.buses('switch', i)[0]}" for i in switches])
