@@ -77,7 +77,7 @@ def status_of(options: Options, gap: float, ac_ok: bool, timed_out: bool) -> str
 
 def _headline(problem: Problem, optimum: Optimum, checked: Checked) -> Headline:
     figures = checked.figures
-    whole, cut_off = figures.expected(np.ones_like(problem.fed)), figures.expected(~problem.fed)
+    whole, cut_off = figures.expected(np.ones_like(problem.fed)), figures.expected(figures.cut_off)
     bound = min(optimum.lower_bound, whole["weighted_unserved_mwh"])
     # Customers of an overloaded grid are at stake too, although they are not cut off.
     at_stake = figures.expected(~problem.protected)["weighted_demand_mwh"]
@@ -103,12 +103,13 @@ def assemble(
     checked = check(net, problem, optimum.schedule)
     schedule, frames, edits, ac, figures = checked
     grid, bottlenecks = problem.grid, find_bottlenecks(problem, schedule)
+    headline = _headline(problem, optimum, checked)
     decisions = Decisions.of(problem, schedule.topology, frames.operations)
     peak_scenario, peak_step = divmod(peak_snapshot(problem), grid.timeline.steps)
     microgrids, microgrid_scenarios = figures.microgrids()
     by_scenario, loads, places = figures.scenarios(), figures.loads(), Places(net)
     return PlanData(
-        **vars(_headline(problem, optimum, checked)),
+        **vars(headline),
         time_s=0.0,
         outages=problem.damage.elements,
         steps=grid.timeline.steps,
@@ -124,7 +125,7 @@ def assemble(
         microgrids=microgrids,
         microgrid_scenarios=microgrid_scenarios,
         scenarios=by_scenario,
-        dark_zones=explain.dark_zones(problem, schedule, optimum.timed_out, bottlenecks, places),
+        dark_zones=explain.dark_zones(problem, schedule, headline.status == "time_limit", bottlenecks),
         buses=figures.buses(),
         loads=loads,
         dispatch=figures.dispatch(),

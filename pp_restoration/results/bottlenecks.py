@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_restoration.arrays import Flags, Floats, Ints
+from pp_restoration.flow.limits import MW_TOLERANCE
 from pp_restoration.network.topology import live_parts, roots
 from pp_restoration.problem.accounts import Schedule, unserved_mw
 from pp_restoration.problem.problem import Problem
@@ -113,7 +114,7 @@ def _against_divisible_loads(gains: Gains, base: Outcome) -> Iterator[tuple[int,
     """The limits that the plan has reached and that have a price, the dearest first."""
     loads = gains.problem.grid.loads.node[gains.divisible]
     short: Flags = gains.missing[:, gains.divisible].any(axis=0)
-    ease = np.nan_to_num(gains.ease, posinf=0)
+    ease = np.maximum(np.nan_to_num(gains.ease, posinf=0), MW_TOLERANCE)  # A limit of 0 binds too.
     reached, worth = gains.room <= REACHED * ease, base.prices * ease
     binds = (worth > NOTICEABLE_MW * gains.worth[gains.worth > 0].min(initial=np.inf)) | (
         (gains.room < 0) & short.any()
@@ -131,7 +132,8 @@ def bottleneck_table(bottlenecks: list[Bottleneck], problem: Problem, places: Pl
         gain = f"would bring back about {energy(found.gain_mwh, time.steps, time.step_h)}"
         if found.gain_mwh < NOTICEABLE_MW * time.step_h:
             gain = "would not be enough"
-        text = f"{_finding(found, places)} Easing this by {100 * EASING:.0f} % {gain}."
+        easing = "Widening the voltage band" if quantity == "vm_pu" else "Easing this"
+        text = f"{_finding(found, places)} {easing} by {100 * EASING:.0f} % {gain}."
         figures = found.limit, found.value, found.gain_mwh, found.needed
         rows.append((table, element, places.name(table, element), quantity, *figures, text))
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)

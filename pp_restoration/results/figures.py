@@ -31,6 +31,9 @@ class Figures:
         self.time, self.part = problem.grid.timeline, frames.part[0]
         self.area = area_names(problem, frames)[self.part]
         self.unserved = unserved_mw(problem, schedule)
+        self.cut_off = ~problem.fed & ~problem.damage.dark_before
+        # The extra that a cold load draws is neither demand nor served.
+        self.demand, self.served = self.grid.loads.demand.real / problem.surge, schedule.served.real / problem.surge
         self.load_costs, self.unit_costs = load_costs(problem, schedule), unit_costs(problem, schedule)
         units = self.grid.units
         # The type column is free text, and often holds the winding instead of the technology.
@@ -39,7 +42,7 @@ class Figures:
         self.kind = np.where(units.is_root, "grid", np.where(plain, units.table, types))
 
     def _per_scenario(self, hourly: Floats) -> Floats:
-        return np.asarray(hourly.reshape(self.time.scenarios, -1).sum(axis=1) * self.time.step_h)
+        return np.asarray(hourly.reshape(self.time.scenarios, -1) @ self.time.lengths_h)
 
     def _energies(self, loads: Flags) -> dict[str, Floats]:
         """Per scenario. `resilience` is weighted served over weighted demand."""
@@ -97,7 +100,7 @@ class Figures:
         nodes, problem = self.grid.nodes, self.problem
         columns = {
             "area": self.area,
-            "cut_off": ~problem.fed & (nodes.alive | problem.damage.lost),
+            "cut_off": self.cut_off & (nodes.alive | problem.damage.lost),
             "lost": problem.damage.lost,
         }
         return pd.DataFrame(columns, pd.Index(nodes.index, name="bus"))[nodes.table == "bus"]
@@ -128,10 +131,10 @@ class Figures:
         loads = self.grid.loads
         described = {
             "area": self.area[loads.node],
-            "cut_off": ~self.problem.fed[loads.node],
+            "cut_off": self.cut_off[loads.node],
             "priority": loads.priority,
         }
-        powers = {"demand_mw": loads.demand.real, "served_mw": self.schedule.served.real}
+        powers = {"demand_mw": self.demand, "served_mw": self.served}
         return self._tidy(loads, (loads.demand != 0).any(axis=0), **described, **powers)
 
     def state_of_charge(self) -> pd.DataFrame:
@@ -147,7 +150,7 @@ class Figures:
         loads = self.grid.loads
         rows = (loads.program != "") & (self.part[loads.node] >= 0)
         moves = {"up_mw": np.maximum(-self.unserved, 0), "down_mw": np.maximum(self.unserved, 0)}
-        return self._tidy(loads, rows, program=loads.program, demand_mw=loads.demand.real, **moves)
+        return self._tidy(loads, rows, program=loads.program, demand_mw=self.demand, **moves)
 
     def costs(self) -> pd.DataFrame:
         """Expected cost by kind: each kind of unit, each demand response program, and shedding."""

@@ -49,7 +49,7 @@ class Gains:
         part = np.isin(np.arange(len(problem.fed)), headroom.circuit.nodes)
         self.here = (part & ~problem.protected)[loads.node]
         demand, served = loads.demand[snapshots], headroom.served.real
-        self.missing = np.maximum(problem.counted[snapshots] - served, 0) * self.here
+        self.missing = np.maximum(demand.real - served, 0) * (problem.counted[snapshots] > 0) * self.here
         self.per_mw = ratio(demand, demand.real)
         self.dark = reach.section[loads.node] != LIVE
         mode = problem.options.shedding

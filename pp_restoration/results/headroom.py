@@ -55,8 +55,9 @@ class Headroom:
         self.solved = bool(state.converged.all())
         if not self.solved:
             return
-        values = flow.quantities(state)
-        rise = flow.linear.quantities(full) - flow.linear.quantities(flow.linear.solve(planned, self.vm_set))
+        known, linear = slice(flow.starts[len(_QUANTITIES)]), flow.linear
+        values = flow.quantities(state)[:, known]
+        rise = (linear.quantities(full) - linear.quantities(linear.solve(planned, self.vm_set)))[:, known]
 
         places = [(grid.nodes, circuit.nodes), (grid.branches, circuit.branches), *[(grid.units, circuit.sources)] * 3]
         ranges = problem.ac_limits.ranges(grid, topology.masters)

@@ -111,20 +111,27 @@ class _Walk:
     def _attempts(self) -> Iterator[tuple[Move, Targets]]:
         """From the plainest way to go on to the most laborious."""
         route, live = self.route, self.now.live
-        pickups = route.next_pickups(live)
-        for pickup in sorted(pickups, key=self.too_early.__contains__):
+        due, others = route.next_pickups(live)
+        for pickup in sorted(due, key=self.too_early.__contains__):
             yield route.single(pickup, live), self._planned
         for move in route.side_moves(live):
             yield move, self._planned
-        if pickups:
-            yield route.single(pickups[0], live), self._interim
-            # A master with a minimum output needs load to start on, and a section may need a unit beyond it.
-            for move in route.growing(pickups[0]):
-                yield move, self._planned
-                yield move, self._interim
-            # Two full feeders can only swap sections if both are cut off first.
-            for other in pickups[1:]:
-                yield route.joint([pickups[0], other]), self._planned
+        if not due:
+            return
+        # A transfer that has dark load of its own beyond it may make room as well.
+        for pickup in others:
+            if route.is_live(pickup, live):
+                yield route.single(pickup, live), self._planned
+        yield route.single(due[0], live), self._interim
+        # A master with a minimum output needs load to start on, and a section may need a unit beyond it.
+        for move in route.growing(due[0]):
+            yield move, self._planned
+            yield move, self._interim
+        for pickup in others:
+            yield route.single(pickup, live), self._planned
+        # Two full feeders can only swap sections if both are cut off first.
+        for pickup in due[1:] + others:
+            yield route.joint([due[0], pickup]), self._planned
 
     def _planned(self, topology: Topology, area: Flags) -> Iterator[Schedule]:
         """Settings that need no optimising: each load and unit stays as it is, or goes to its final power."""

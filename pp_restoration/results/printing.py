@@ -1,16 +1,29 @@
 """A plan in words: at a glance for the terminal and for Jupyter, and the phrases that the report shares."""
 
+import re
 import textwrap
 from html import escape
+from typing import Any
 
 import pandas as pd
 
 from pp_restoration.checks.ac import NO_SOLUTION
-from pp_restoration.results.explain import listing
 from pp_restoration.results.plan import PlanData
+from pp_restoration.results.unserved import NOTHING
+from pp_restoration.results.words import aside, counted, energy, joined, label, listing, printable, rounded
 
-_WIDTH, _MOST_ZONES, _MOST_STEPS, _MOST_MICROGRIDS, _LONGEST_NOTE = 110, 8, 40, 12, 190
-_STATUS = {
+__all__ = ["STATUS", "amount", "as_html", "as_text", "aside", "counted", "facts", "outcome", "worst_violations"]
+
+_WIDTH = 110
+# The most lines printed of each table.
+_MOST_LINES = {"sheet": 60, "unserved": 10, "bottlenecks": 6, "microgrids": 12, "dark_zones": 8}
+# A longer run of acts of one kind is printed as one line, with so many of them named.
+_LONGEST_RUN = {"isolate": 8, "shed": 2, "take up": 2}
+_MOST_NAMED = 30
+# A line never ends between a number and its unit.
+_NO_BREAK = re.compile(r"(?<=\d) (?=[kM](W|var|VA)|pu|%)")
+_HANGING_INDENT = {"Result": 14, "Switching sheet": 10}
+STATUS = {
     "optimal": "optimal within the gap",
     "stalled": "plan and bound had stopped improving",
     "time_limit": "stopped at the time limit",
@@ -27,25 +40,43 @@ _QUANTITIES = {
 
 
 def outcome(plan: PlanData) -> str:
+    """What came back, and who is still out."""
+    return f"{_came_back(plan)} {_still_out(plan)}"
+
+
+def _came_back(plan: PlanData) -> str:
     if not plan.cut_off_mwh:
-        return f"No load is cut off. The plan leaves {amount(plan, plan.unserved_mwh)} unserved."
+        return "No load is cut off."
     loads = plan.loads[plan.loads.cut_off & (plan.loads.demand_mw > 0)]
     hours = plan.scenarios.probability.to_numpy()[loads.scenario] * plan.step_h
     restored = max(plan.cut_off_mwh - float((loads.demand_mw - loads.served_mw) @ hours), 0)
-    share = f"{plan.restored_share:.1%}{' by priority' * (plan.loads.priority.nunique() > 1)}"
+    share = f"{plan.restored_share:.1%}"
+    if plan.loads.priority.nunique() > 1:
+        share += " by priority"
     return f"The plan restores {amount(plan, restored)} of the {amount(plan, plan.cut_off_mwh)} cut off ({share})."
+
+
+def _still_out(plan: PlanData) -> str:
+    unserved = plan.unserved
+    if unserved.empty:
+        return "Every load is served."
+    wholly = int((unserved.share >= NOTHING).sum())
+    groups = [(wholly, "without supply"), (len(unserved) - wholly, "served in part")]
+    who = joined([f"{counted(count, 'load')} {how}" for count, how in groups if count])
+    return f"Still out: {amount(plan, plan.unserved_mwh)}, with {who}."
 
 
 def facts(plan: PlanData) -> dict[str, str]:
     horizon = f"{counted(plan.steps, 'step')} of {plan.step_h:g} h"
-    horizon += f" in {len(plan.scenarios)} scenarios; figures are expected values" * (len(plan.scenarios) > 1)
+    if len(plan.scenarios) > 1:
+        horizon += f" in {len(plan.scenarios)} scenarios; figures are expected values"
     return {
         "Damaged": "; ".join(f"{table} {listing(indices, 15)}" for table, indices in plan.outages.items()) or "nothing",
         "Horizon": horizon,
         "Unserved": amount(plan, plan.unserved_mwh),
         "Resilience": f"{plan.resilience:.1%} of the whole net's demand is served, by priority",
         "Cost": f"{plan.cost:,.2f}",
-        "Search": f"{_STATUS[plan.status]}, gap {max(0.0, plan.gap):.2%}",
+        "Search": f"{STATUS[plan.status]}, gap {max(0.0, plan.gap):.2%}",
     }
 
 
@@ -68,22 +99,14 @@ def amount(plan: PlanData, mwh: float) -> str:
     return _with_unit(mwh / plan.step_h, "W") if plan.steps == 1 else _with_unit(mwh, "Wh")
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 'es' if thing.endswith('s') else 's'}"
-
-
-def aside(name: str, table: str, element: object) -> str:
-    """An element's name in brackets, unless it only repeats the table and index."""
-    return "" if name.lower() in ("", f"{table} {element}") else f"({name})"
-
-
 def as_text(plan: PlanData) -> str:
     lines = [_headline(plan)]
     for title, items in _sections(plan).items():
         lines += ["", title]
+        indent = " " * _HANGING_INDENT.get(title, 4)
         for item in items:
-            indent = " " * (8 if title == "Switching" else 14 if title == "Result" else 4)
-            lines.append(textwrap.fill(item, _WIDTH, initial_indent="  ", subsequent_indent=indent))
+            glued = _NO_BREAK.sub("\0", item)
+            lines.append(textwrap.fill(glued, _WIDTH, initial_indent="  ", subsequent_indent=indent).replace("\0", " "))
     return "\n".join(lines)
 
 
@@ -97,7 +120,11 @@ def as_html(plan: PlanData) -> str:
 
 
 def _headline(plan: PlanData) -> str:
-    return f"{outcome(plan)} {'It holds in AC.' if plan.ac.ok else 'It FAILS in AC.'}"
+    if not plan.ac.ok:
+        return f"{outcome(plan)} It FAILS in AC."
+    if not plan.sheet.ac_ok.all():
+        return f"{outcome(plan)} It holds in AC, but the state after act {plan.sheet.ac_ok.idxmin()} does not."
+    return f"{outcome(plan)} It holds in AC."
 
 
 def _with_unit(mega: float, unit: str) -> str:
@@ -109,58 +136,73 @@ def _with_unit(mega: float, unit: str) -> str:
 def _sections(plan: PlanData) -> dict[str, list[str]]:
     sections = {
         "Result": [f"{name + ':':<12}{text}" for name, text in facts(plan).items()],
-        "Switching": _switching(plan),
+        "Switching sheet": _sheet(plan),
+        "Not served": _unserved(plan),
+        "Bottlenecks": _shortened(plan.bottlenecks.text.tolist(), "bottlenecks"),
         "Microgrids": _microgrids(plan),
         "Dark zones": _dark_zones(plan),
         "AC check": _ac_check(plan),
         "Notes": plan.notes,
     }
-    return {title: items for title, items in sections.items() if items}
+    return {title: [printable(item) for item in items] for title, items in sections.items() if items}
 
 
-def _label(name: str, table: str, element: object) -> str:
-    return f"{table} {element} {aside(name, table, element)}".rstrip()
+def _shortened(lines: list[str], table: str) -> list[str]:
+    most = _MOST_LINES[table]
+    return lines if len(lines) <= most + 1 else [*lines[:most], f"and {len(lines) - most} more in plan.{table}"]
 
 
-def _rest(rows: pd.DataFrame, shown: int, table: str) -> list[str]:
-    return [f"and {len(rows) - shown} more in plan.{table}"] * (len(rows) > shown)
+def _sheet(plan: PlanData) -> list[str]:
+    sheet, lines = plan.sheet, []
+    for _, run in sheet.groupby((sheet.action != sheet.action.shift()).cumsum()):
+        if len(run) > _LONGEST_RUN.get(run.action.iloc[0], len(run)):
+            acts = [(f"{run.index[0]}-{run.index[-1]}", _run_of_acts(run), run.ac_ok.all())]
+        else:
+            acts = list(zip(map(str, run.index), run.text, run.ac_ok, strict=True))
+        lines += [f"{act:>7} {text}" if ok else f"{act:>7} {text} FAILS in AC." for act, text, ok in acts]
+    return _shortened(lines, "sheet")
 
 
-def _switching(plan: PlanData) -> list[str]:
-    steps, lines = plan.switching, []
-    isolating, others = steps[steps.action == "isolate"], steps[steps.action != "isolate"]
-    if len(isolating):
-        numbers = "1" if len(isolating) == 1 else f"1-{len(isolating)}"
-        elements = "; ".join(f"{table} {listing(some, 20)}" for table, some in isolating.groupby("table").element)
-        lines += [f"{numbers:>5} isolate {elements}", *_note(isolating.note.iloc[0])]
-    for row in others.head(_MOST_STEPS).itertuples():
-        line = f"{row.Index:>5} {row.action} {_label(row.name, row.table, row.element)}"
-        line += " as master" * (row.action == "start")
-        line += f": {_with_unit(row.restored_mw, 'W')} restored so far" * (row.action != "open")
-        lines += [line + ", FAILS in AC" * (not row.ac_ok), *_note(row.note)]
-    return lines + _rest(others, _MOST_STEPS, "switching")
+def _run_of_acts(run: pd.DataFrame) -> str:
+    action = run.action.iloc[0]
+    if action == "isolate":
+        return f"Isolate {_by_table(run)}. plan.sheet names the switches and places."
+    settings = [f"{row.table} {row.element} to {rounded(row.p_mw)}" for row in run[run.p_mw != 0].itertuples()]
+    clauses = [f"all of {_by_table(run[run.p_mw == 0])}"] if (run.p_mw == 0).any() else []
+    clauses += [listing(settings, _MOST_NAMED)] if settings else []
+    return f"{action.capitalize()} {'; '.join(clauses)}."
 
 
-def _note(note: str) -> list[str]:
-    return [" " * 6 + textwrap.shorten(note, _LONGEST_NOTE, placeholder=" ... (see plan.switching)")] if note else []
+def _by_table(acts: pd.DataFrame) -> str:
+    return "; ".join(
+        f"{table} {listing(some, _MOST_NAMED)}" for table, some in acts.groupby("table", sort=False).element
+    )
+
+
+def _unserved(plan: PlanData) -> list[str]:
+    def line(row: Any) -> str:
+        missing, demand = (energy(mwh, plan.steps, plan.step_h) for mwh in (row.unserved_mwh, row.demand_mwh))
+        how_much = f"all {demand}" if row.share >= NOTHING else f"{missing} of {demand}"
+        return f"{label(row.name, row.table, row.element)} at bus {row.bus}, priority {row.priority:g}: {how_much}"
+
+    return _shortened([line(row) for row in plan.unserved.itertuples()], "unserved")
 
 
 def _microgrids(plan: PlanData) -> list[str]:
     lines = [
-        f"{row.Index}: master {_label(row.master_name, *row.master.split(':'))}, "
+        f"{row.Index}: master {label(row.master_name, *row.master.split(':'))}, "
         f"{counted(len(row.buses), 'bus')}, serves {amount(plan, row.served_mwh)} of {amount(plan, row.demand_mwh)}"
-        for row in plan.microgrids.head(_MOST_MICROGRIDS).itertuples()
+        for row in plan.microgrids.itertuples()
     ]
-    return lines + _rest(plan.microgrids, _MOST_MICROGRIDS, "microgrids")
+    return _shortened(lines, "microgrids")
 
 
 def _dark_zones(plan: PlanData) -> list[str]:
-    zones = plan.dark_zones[plan.dark_zones.cause != "no_load"]
     lines = [
         f"{amount(plan, row.unserved_mwh)} at bus {listing(row.buses)}. {row.reason} {row.remedy}"
-        for row in zones.head(_MOST_ZONES).itertuples()
+        for row in plan.dark_zones[plan.dark_zones.cause != "no_load"].itertuples()
     ]
-    return lines + _rest(zones, _MOST_ZONES, "dark_zones")
+    return _shortened(lines, "dark_zones")
 
 
 def _ac_check(plan: PlanData) -> list[str]:
@@ -174,4 +216,5 @@ def _ac_check(plan: PlanData) -> list[str]:
         + (f"loading up to {loading:.0f} %, " if loading >= 0.5 else "")
         + f"losses {amount(plan, solved.losses_mwh.sum())}, linear model within {solved.max_error_pu.max():.4f} pu"
     )
-    return [summary] * bool(len(solved)) + worst_violations(plan.ac.violations)
+    violations = worst_violations(plan.ac.violations)
+    return violations if solved.empty else [summary, *violations]

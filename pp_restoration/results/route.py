@@ -129,19 +129,19 @@ class Route:
         """The switch state once `acts` are done too."""
         return topology_after(self.grid, self.start, [*self.done, *acts])
 
-    def next_pickups(self, live: Flags) -> list[Pickup]:
-        """Most urgent first: customers in a break, the highest priority, transfers that may make room, the rest."""
-        in_break = set(self.section[self.lit_at_start & ~live].tolist())
-        highest = max((pickup.priority for pickup in self.frontier), default=0)
+    def next_pickups(self, live: Flags) -> tuple[list[Pickup], list[Pickup]]:
+        """Those that are due, and those that can wait.
 
-        def urgency(pickup: Pickup) -> tuple[int, float, tuple[float, float, int]]:
-            if in_break and any(other.section in in_break for other in pickup.with_all_beyond()):
-                return 0, 0, pickup.rank
-            if pickup.priority < 0:
-                return 2, self._transferred(pickup, live), pickup.rank
-            return (1 if pickup.priority == highest else 3), 0, pickup.rank
-
-        return sorted(self.frontier, key=urgency)
+        Due are, in this order: customers in a break, the highest priority, and transfers, which may make room for it.
+        """
+        in_break = set(self.section[self.lit_at_start & self.lit_at_end & ~live].tolist())
+        ranked = sorted(self.frontier, key=lambda pickup: pickup.rank)
+        breaks = [first for first in ranked if any(pickup.section in in_break for pickup in first.with_all_beyond())]
+        highest = [pickup for pickup in ranked if pickup.priority == ranked[0].priority >= 0]
+        transfers = [pickup for pickup in ranked if pickup.priority < 0]
+        transfers.sort(key=lambda pickup: self._transferred(pickup, live))
+        due = list(dict.fromkeys(breaks + highest + transfers))
+        return due, [pickup for pickup in ranked if pickup not in due]
 
     def _transferred(self, pickup: Pickup, live: Flags) -> float:
         """How many nodes a transfer moves. Small ones go first, or they would be taken along and see two breaks."""
@@ -150,13 +150,16 @@ class Route:
             self._extent[pickup] = (live & ~self.problem.energised(self.topology(cuts))).sum() or np.inf
         return self._extent[pickup]
 
+    def is_live(self, pickup: Pickup, live: Flags) -> bool:
+        return bool(live[self.section == pickup.section].any())
+
     def _cuts_at(self, sections: set[int]) -> list[Act]:
         return [cut for cut, nodes in self.cuts.items() if not sections.isdisjoint(self.section[nodes].tolist())]
 
     def single(self, pickup: Pickup, live: Flags) -> Move:
         """Cut a dark section free and light it, or move a live one over together with all that it feeds."""
         cuts = self._cuts_at({pickup.section})
-        if not live[self.section == pickup.section].any():
+        if not self.is_live(pickup, live):
             return Move(cuts + pickup.acts, [pickup])
         if len(cuts) > 1:
             still_live = self.problem.energised(self.topology(cuts))

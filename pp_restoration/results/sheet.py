@@ -20,6 +20,8 @@ _COLUMNS = {
     **{"p_mw": float, "q_mvar": float, "switches": object},
 }
 _MOST_NAMED = 4
+# Of a setting in MW. What lies beyond is the solver's noise, and would keep a load that is off from reading 0.
+_DECIMALS = 7
 
 
 def switching_sheet(sequence: Sequence, places: Places, first_act: int = 1) -> pd.DataFrame:
@@ -66,15 +68,13 @@ class _Sheet:
         """Settings that are made together share the check of the `state` after them."""
         loads, served = self.grid.loads, served_mw(self.problem, state)
         counts = state.live[loads.node] & (self.problem.counted[0] > 0)
-        rises = [
-            (change.new - change.old).real if change.action != "dispatch" and (counts & self.cut_off)[change.row] else 0
-            for change in changes
-        ]
+        counted_share = (counts & self.cut_off) / np.ravel(self.problem.surge)
+        rises = [0 if c.action == "dispatch" else (c.new - c.old).real * counted_share[c.row] for c in changes]
         restored = served @ self.cut_off - sum(rises) + np.cumsum(rises)
         for change, so_far in zip(changes, restored, strict=True):
             text = self._setting(change) + (f", at the moment of act {self.acts[number]}." if at_once else ".")
             q_mvar = np.nan if change.holds_voltage else change.new.imag
-            columns: dict[str, Any] = {"p_mw": change.new.real, "q_mvar": q_mvar}
+            columns: dict[str, Any] = {"p_mw": round(change.new.real, _DECIMALS), "q_mvar": q_mvar}
             if change.action == "shed" and counts[change.row] and served[change.row] < NOTICEABLE_MW:
                 columns |= {"interrupted": [loads.label(change.row)], "interrupted_mw": change.old.real}
             self._add(number, *change[:3], text=text, restored_mw=so_far, ac_ok=state.verdict.ac_ok, **columns)

@@ -42,8 +42,9 @@ def with_changes(sequence: Sequence) -> Iterator[tuple[Step, list[Change], list[
 
 
 def served_mw(problem: Problem, state: State) -> Floats:
-    """What each load gets of the demand that counts."""
-    return np.where(state.live[problem.grid.loads.node] & (problem.counted[0] > 0), state.schedule.served[0].real, 0)
+    """What each load gets of the demand that counts, without the extra that a cold load draws."""
+    counts = state.live[problem.grid.loads.node] & (problem.counted[0] > 0)
+    return np.where(counts, (state.schedule.served.real / problem.surge)[0], 0)
 
 
 def _note(some: list[Change]) -> str:

@@ -8,6 +8,8 @@ from pp_restoration.network.tables import Tables
 
 # A load that misses less than this share of its demand misses only the solver's rounding.
 _ROUNDING = 1e-5
+# From this share on, a load gets nothing.
+NOTHING = 1 - _ROUNDING
 _COLUMNS = {
     **{"table": object, "element": int, "name": object, "bus": int, "priority": float, "demand_mwh": float},
     **{"unserved_mwh": float, "share": float, "area": object},
