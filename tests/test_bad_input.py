@@ -45,12 +45,12 @@ def test_a_long_list_of_problems_is_shortened_but_kept():
 
 BAD_CELLS = [
     *(("bus", "vn_kv", 0), ("bus", "min_vm_pu", 1.2), ("bus", "in_service", "perhaps")),
-    *(("line", "length_km", 0), ("line", "r_ohm_per_km", np.nan), ("line", "max_i_ka", 0), ("line", "to_bus", 77)),
-    *(("line", "parallel", np.nan), ("line", "df", np.nan), ("line", "g_us_per_km", np.nan)),
+    *(("line", "length_km", 0), ("line", "r_ohm_per_km", np.nan), ("line", "max_i_ka", -1), ("line", "to_bus", 77)),
+    *(("line", "parallel", np.nan), ("line", "df", -1), ("line", "g_us_per_km", np.nan)),
     *(("line", "max_loading_percent", -1), ("line", "switchable", 2), ("line", "in_service", np.nan)),
     *(("trafo", "vk_percent", 0), ("trafo", "vkr_percent", 50), ("trafo", "shift_degree", np.nan)),
     *(("trafo", "leakage_reactance_ratio_hv", np.nan), ("trafo3w", "sn_mv_mva", -1), ("impedance", "sn_mva", 0)),
-    *(("switch", "et", "x"), ("switch", "element", 77), ("switch", "closed", np.nan), ("switch", "z_ohm", np.nan)),
+    *(("switch", "et", "x"), ("switch", "element", 77), ("switch", "closed", np.nan), ("switch", "z_ohm", -1)),
     *(("load", "p_mw", np.inf), ("load", "q_mvar", "much"), ("load", "scaling", np.nan), ("load", "p_mw", 1e16)),
     *(("load", "priority", -1), ("load", "dr_down", 1.5), ("load", "shed_cost_per_mwh", np.inf)),
     *(("ext_grid", "vm_pu", 20), ("gen", "vm_pu", np.nan), ("gen", "cost_per_mwh", -5), ("sgen", "grid_forming", 3)),

@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
+from pp_restoration.arrays import Ints
 from pp_restoration.errors import Flaw, InputError
 from pp_restoration.network.profiles import PROFILE_COLUMNS
 from pp_restoration.writeback.writing import working_copy
@@ -33,7 +34,7 @@ def profiles_from_controllers(
     for index, control in _controls(net).items():
         table, column = control.element, control.variable
         try:
-            frame = _values(control, steps)
+            frame = _values(control, _elements(healthy, control), steps)
         except (LookupError, ValueError, TypeError) as error:
             message = f"cannot read {table}.{column} for steps {steps[0]} to {steps[-1]}: {error!s:.200}"
             problems.append(Flaw(message, "controller", index, "data_source"))
@@ -94,8 +95,16 @@ def _controls(net: pandapowerNet) -> dict[int, ConstControl]:
     }
 
 
-def _values(control: ConstControl, steps: list[Any]) -> pd.DataFrame:
-    source, elements = control.data_source, np.atleast_1d(control.element_index)
+def _elements(net: pandapowerNet, control: ConstControl) -> Ints:
+    """The labels that a controller writes to. pandapower passes `element_index` to `loc`, so it may be a mask."""
+    given = control.element_index
+    if isinstance(given, slice) or np.asarray(given).dtype == bool:
+        return net[control.element].loc[given].index.to_numpy()
+    return np.atleast_1d(given)
+
+
+def _values(control: ConstControl, elements: Ints, steps: list[Any]) -> pd.DataFrame:
+    source = control.data_source
     # Plain numbers are read for all steps at once; a year has 35,136.
     if type(source) is DFData and all(dtype.kind in "fiu" for dtype in source.df.dtypes):
         values = source.df.loc[steps, control.profile_name].to_numpy() * control.scale_factor

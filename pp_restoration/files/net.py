@@ -3,15 +3,20 @@
 import json
 import math
 import re
+import warnings
+from functools import partial
 from numbers import Real
 from pathlib import Path
 
 import pandapower as pp
 import pandas as pd
+from pandapower.io_utils import PPJSONDecoder, from_dict_of_dfs
 from pandapower.toolbox import pp_elements
 
-from pp_restoration.errors import Flaw, InputError
+from pp_restoration.errors import Flaw, InputError, RestorationWarning
 from pp_restoration.files.text import FilePath, decode, is_workbook, read_bytes, refusal
+
+_UNKNOWN_CLASS = ".* not found.* Returning object as is"
 
 
 def read_net(path: FilePath) -> pp.pandapowerNet:
@@ -21,7 +26,7 @@ def read_net(path: FilePath) -> pp.pandapowerNet:
         raise refusal(path, "is a pickle, which can run any code; save the net with pp.to_json or pp.to_excel")
     text = None if is_workbook(data) else decode(path, data)[0]
     try:
-        net = pp.from_excel(str(path)) if text is None else _from_json(text)
+        net = _from_excel(path) if text is None else _from_json(text)
     except json.JSONDecodeError as error:
         raise refusal(path, f"is not valid JSON: {error}") from error
     except Exception as error:  # pandapower lets through whatever its converters meet in a damaged file.
@@ -40,7 +45,21 @@ def read_net(path: FilePath) -> pp.pandapowerNet:
         raise InputError(Flaw(fault, str(path)) for fault in faults)
     if not len(net.get("bus", ())):
         raise refusal(path, "holds no pandapower net with buses")
+    _drop_foreign_controllers(path, net)
     return net
+
+
+def _drop_foreign_controllers(path: FilePath, net: pp.pandapowerNet) -> None:
+    """A controller whose class is not installed arrives as a dict, on which pandapower's control loop would crash."""
+    controllers = net.get("controller")
+    if not isinstance(controllers, pd.DataFrame) or "object" not in controllers:
+        return
+    foreign = [isinstance(controller, dict) for controller in controllers["object"]]
+    if any(foreign):
+        names = ", ".join(map(str, controllers.index[foreign]))
+        message = f"{path}: left out controller {names}, whose class is not installed. Plans do not run controllers."
+        warnings.warn(message, RestorationWarning, stacklevel=3)
+        net["controller"] = controllers.drop(controllers.index[foreign])
 
 
 def _release(version: object) -> list[int]:
@@ -48,7 +67,26 @@ def _release(version: object) -> list[int]:
 
 
 def _from_json(text: str) -> object:
-    net = pp.from_json_string(text)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _UNKNOWN_CLASS)
+        net = pp.from_json_string(text, ignore_unknown_objects=True)
     if isinstance(net, pp.pandapowerNet):
         pp.convert_format(net)
+    return net
+
+
+def _from_excel(path: FilePath) -> object:
+    """`pp.from_excel` cannot skip unknown classes, so a workbook with controllers is put together here."""
+    with pd.ExcelFile(path, engine="openpyxl") as workbook:
+        has_controllers = "controller" in workbook.sheet_names and len(workbook.parse("controller"))
+        sheets = workbook.parse(None, index_col=0) if has_controllers else None
+    if sheets is None:
+        return pp.from_excel(str(path))
+    stored = sheets["controller"].pop("object")
+    sheets["controller"].insert(0, "object", "null")
+    net = from_dict_of_dfs(sheets)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _UNKNOWN_CLASS)
+        net.controller["object"] = stored.map(partial(json.loads, cls=PPJSONDecoder, ignore_unknown_objects=True))
+    pp.convert_format(net)
     return net

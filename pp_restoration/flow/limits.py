@@ -11,7 +11,7 @@ from pp_restoration.flow.ac import AcFlow
 from pp_restoration.flow.circuit import Circuit, Readings
 from pp_restoration.flow.linear import LinearFlow
 from pp_restoration.network.grid import Elements, Grid, Units
-from pp_restoration.network.topology import live_parts
+from pp_restoration.network.topology import live_parts, roots, usable_units
 
 VM_TOLERANCE, LOADING_TOLERANCE, MW_TOLERANCE = 5e-4, 0.5, 2e-4
 POWER_TOLERANCE_SHARE, ENERGY_TOLERANCE_SHARE = 2e-3, 5e-3
@@ -25,7 +25,7 @@ class Kind(NamedTuple):
     read: Callable[[Readings], Floats]
 
     def elements(self, grid: Grid) -> Elements:
-        return {"nodes": grid.nodes, "branches": grid.branches, "units": grid.units}[self.place]
+        return {"nodes": grid.nodes, "branches": grid.branches.rated, "units": grid.units}[self.place]
 
     def nodes(self, grid: Grid) -> Ints:
         """Element by end: the nodes that each element stands at."""
@@ -102,6 +102,11 @@ class Limits(Varying):
             curve_play=np.fmax(self.curve_play, grid.beyond_curves(np.arange(len(grid.units)), readings.power)),
         )
 
+    def or_within(self, other: Self) -> Self:
+        """The wider of two sets of limits, one by one."""
+        wider = {name: np.minimum if name.endswith("_min") else np.maximum for name in self.VARYING}
+        return replace(self, **{name: of(getattr(self, name), getattr(other, name)) for name, of in wider.items()})
+
     def ranges(self, grid: Grid, masters: Flags) -> dict[str, Range]:
         """By the name of each kind."""
         units = grid.units
@@ -156,6 +161,12 @@ def _power_margin(units: Units) -> Floats:
 def blank_readings(grid: Grid, count: int) -> Readings:
     vm, va, loading = (np.full((count, len(part)), np.nan) for part in (grid.nodes, grid.nodes, grid.branches))
     return Readings(vm, va, loading, np.full((count, len(grid.units)), complex(np.nan, np.nan)))
+
+
+def at_set_points(grid: Grid, closed: Flags) -> tuple[Readings, Readings]:
+    """`measure` the grid as pandapower would run it."""
+    units, usable = grid.units, usable_units(grid)
+    return measure(grid, closed, roots(grid), units.regulates & usable, grid.loads.demand, units.set_point * usable)
 
 
 def measure(

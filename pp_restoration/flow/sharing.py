@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from pp_restoration.arrays import Flags, Floats, Ints, ratio
+from pp_restoration.network.branches import TINY_REACTANCE
 from pp_restoration.network.grid import Grid
 
 # pandapower's stand-in for a missing Q limit when it shares Q among the sources on a bus.
@@ -49,7 +50,7 @@ class DcFlow:
     def __init__(self, grid: Grid, branches: Ints, ends: Ints, slacks: Flags, va_set: Floats) -> None:
         z, tap, count = grid.branches.z[branches], grid.branches.tap[branches], len(branches)
         self.slacks, self.va_set = slacks, va_set
-        susceptance = 1 / (np.where(z.imag == 0, 1e-8 * z.real, z.imag) * np.abs(tap))
+        susceptance = 1 / (np.where(z.imag == 0, TINY_REACTANCE * z.real, z.imag) * np.abs(tap))
         places = np.arange(count).repeat(2), ends.ravel()
         incidence = csr_array((np.tile([1.0, -1.0], count), places), (count, len(slacks)))
         self.matrix = (incidence.T @ diags_array(susceptance) @ incidence).tocsr()

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from pp_restoration.arrays import Complexes, Floats, Ints
+from pp_restoration.arrays import Complexes, Flags, Floats, Ints
 from pp_restoration.network.grid import Branches, Switches
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.transformers import SIDES, pi_section, three_winding, two_winding
 
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+# pandapower's DC start divides by the reactance. This share of the resistance stands in for 0, and changes no result.
+TINY_REACTANCE = 1e-8
 
 
 def read_branches(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
@@ -66,6 +68,7 @@ def _branches(tables: Tables, table: str, node: Ints, z: Complexes, **given: Any
         "max_loading": np.where(max_loading == 0, 100, max_loading),  # pandapower fills new columns with 0
         "in_service": None if table == "switch" else tables.flag(table, "in_service"),
         "switchable": np.zeros(count, bool),
+        "rated_switch": np.full(count, -1),
     }
     return Branches(node=node, z=z, **(defaults | given))
 
@@ -81,32 +84,48 @@ def _lines(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
         tables.number("line", "parallel", positive=True),
     )
     r, x = tables.number("line", "r_ohm_per_km"), tables.number("line", "x_ohm_per_km")
-    tables.refuse("line", (r == 0) & (x == 0), "x_ohm_per_km", "the line has no impedance; use a bus-bus switch")
+    message = "the line has no impedance; use a bus-bus switch"
+    tables.refuse_in_service("line", (r == 0) & (x == 0), "x_ohm_per_km", message)
     if options.get("consider_line_temperature"):
         warming = tables.number("line", "temperature_degree_celsius") - 20
         r = r * (1 + tables.all_or_none("line", "alpha", 4e-3) * warming)
     base_ohm = vn_kv[node[:, 0]] ** 2
     susceptance = 2 * np.pi * tables.net.f_hz * tables.number("line", "c_nf_per_km") * 1e-9
     half = (tables.number("line", "g_us_per_km") * 1e-6 + 1j * susceptance) * length * parallel * base_ohm / 2
-    max_i_ka = tables.number("line", "max_i_ka", positive=True, is_limit=True)
-    derating = tables.number("line", "df", positive=True)
+    max_i_ka = tables.number("line", "max_i_ka", 0, at_least=0, is_limit=True)
+    tables.remark("line", max_i_ka == 0, "Lines whose max_i_ka is empty or 0 have no loading limit")
+    max_i_ka = np.where(max_i_ka == 0, np.inf, max_i_ka) * _derating(tables, "line")
+    switchable = tables.flag("line", "switchable", tables.net.switch.empty)
+    incomplete = switchable & tables.incomplete.get("line", False)
+    tables.remark("line", incomplete, "Lines out of service that lack an impedance or other data are not used as ties")
     return _branches(
         tables,
         "line",
         node,
         (r + 1j * x) * length / parallel / base_ohm,
         y=np.column_stack([half, half]),
-        rating=(max_i_ka * derating * parallel)[:, None] * np.sqrt(3) * vn_kv[node],
-        switchable=tables.flag("line", "switchable", tables.net.switch.empty),
+        rating=(max_i_ka * parallel)[:, None] * np.sqrt(3) * vn_kv[node],
+        switchable=switchable & ~incomplete,
     )
+
+
+def _derating(tables: Tables, table: str) -> Floats:
+    factor = tables.number(table, "df", 0, at_least=0)
+    tables.remark(table, factor == 0, "A df that is empty or 0 is read as 1")
+    return np.where(factor == 0, 1, factor)
+
+
+def couplers_without_impedance(tables: Tables) -> Flags:
+    empty = np.isnan(tables.number("switch", "z_ohm", np.nan))
+    return empty & (tables.text("switch", "et") == "b") if empty.any() else empty
 
 
 def _couplers(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
     rows = tables.text("switch", "et") == "b"
     node = np.column_stack([tables.position("switch", "bus"), tables.position("switch", "element", rows=rows)])
-    z_ohm = tables.number("switch", "z_ohm", np.nan, at_least=0)
-    message = "is empty, so pandapower conducts with numba and not without; set it to 0"
-    tables.refuse("switch", rows & np.isnan(z_ohm), "z_ohm", message)
+    z_ohm = tables.number("switch", "z_ohm", 0, at_least=0)
+    message = "An empty z_ohm is read and written as 0, since without numba pandapower takes such a coupler as open"
+    tables.remark("switch", couplers_without_impedance(tables), message)
     direction = options.get("switch_rx_ratio", 2) + 1j
     z = z_ohm / vn_kv[node[:, 0]] ** 2 * direction / abs(direction)
     count = int(rows.sum())
@@ -130,7 +149,7 @@ def _section(winding: Any, bus_kv: Floats, options: dict[str, Any]) -> dict[str,
 def _transformers(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
     node, winding = _ends(tables, "trafo", "hv_bus", "lv_bus"), two_winding(tables)
     rated_kv = np.column_stack([tables.number("trafo", f"vn_{side}_kv", positive=True) for side in ("hv", "lv")])
-    rating = (winding.sn_mva * tables.number("trafo", "df", positive=True))[:, None] * vn_kv[node] / rated_kv
+    rating = (winding.sn_mva * _derating(tables, "trafo"))[:, None] * vn_kv[node] / rated_kv
     return _branches(tables, "trafo", node, rating=rating, **_section(winding, vn_kv[node], options))
 
 
@@ -153,7 +172,8 @@ def _impedances(tables: Tables) -> Branches:
 
     sn_mva = tables.number("impedance", "sn_mva", positive=True)
     z, z_back = pair("rft_pu", "xft_pu") / sn_mva, pair("rtf_pu", "xtf_pu") / sn_mva
-    tables.refuse("impedance", (z == 0) | (z_back == 0), "xft_pu", "the impedance is 0; use a bus-bus switch")
+    message = "the impedance is 0; use a bus-bus switch"
+    tables.refuse_in_service("impedance", (z == 0) | (z_back == 0), "xft_pu", message)
     y = np.column_stack([pair("gf_pu", "bf_pu"), pair("gt_pu", "bt_pu")]) * sn_mva[:, None]
     return _branches(tables, "impedance", _ends(tables, "impedance", "from_bus", "to_bus"), z, z_back=z_back, y=y)
 
@@ -161,7 +181,7 @@ def _impedances(tables: Tables) -> Branches:
 def _xwards(tables: Tables, vn_kv: Floats) -> Branches:
     bus = tables.position("xward", "bus")
     z_ohm = tables.number("xward", "r_ohm") + 1j * tables.number("xward", "x_ohm")
-    tables.refuse("xward", z_ohm == 0, "x_ohm", "the internal impedance is 0")
+    tables.refuse_in_service("xward", z_ohm == 0, "x_ohm", "the internal impedance is 0")
     return _branches(tables, "xward", np.column_stack([bus, xward_nodes(tables)]), z_ohm / vn_kv[bus] ** 2)
 
 

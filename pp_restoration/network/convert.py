@@ -1,5 +1,6 @@
 """Turns a pandapower net into a Grid, and refuses by name what cannot be modelled."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -13,6 +14,7 @@ from pp_restoration.network.branches import read_branches, read_switches
 from pp_restoration.network.curves import read_curves
 from pp_restoration.network.grid import Grid, Nodes
 from pp_restoration.network.loads import read_loads
+from pp_restoration.network.switch_ratings import rate_by_switches
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.timeline import Timeline
 from pp_restoration.network.transformers import characteristic
@@ -42,7 +44,6 @@ _FOLLOWED_OPTIONS = (
 _REFUSED_OPTIONS = {
     **dict.fromkeys(("distributed_slack", "tdpf", "neglect_open_switch_branches"), True),
     **dict.fromkeys(("enforce_p_lims", "enforce_q_lims"), True),
-    "calculate_voltage_angles": "auto",
     "trafo_loading": "power",
     "trafo3w_losses": "star",
 }
@@ -50,7 +51,11 @@ _REFUSED_OPTIONS = {
 
 def physical_options(net: pandapowerNet) -> dict[str, Any]:
     """The user's power flow options that change the result, as opposed to the way it is found."""
-    return {name: value for name, value in net.get("user_pf_options", {}).items() if name in _FOLLOWED_OPTIONS}
+    options = {name: value for name, value in net.get("user_pf_options", {}).items() if name in _FOLLOWED_OPTIONS}
+    if options.get("calculate_voltage_angles") == "auto":
+        # pandapower goes on to use the word itself as the flag, so angles are on.
+        options["calculate_voltage_angles"] = True
+    return options
 
 
 def check_structure(tables: Tables) -> None:
@@ -83,10 +88,9 @@ def read_grid(tables: Tables, timeline: Timeline) -> Grid:
     branches, loads = read_branches(tables, vn_kv, options), read_loads(tables, timeline, nodes.alive)
     with_angles = bool(options.get("calculate_voltage_angles", True))
     units, switches = read_units(tables, timeline, with_angles), read_switches(tables, branches)
-    curves = read_curves(tables, units)
-    return Grid(
-        timeline, nodes, branches, switches, loads, units, curves, with_angles, (*dict.fromkeys(tables.remarks),)
-    )
+    grid = Grid(timeline, nodes, branches, switches, loads, units, read_curves(tables, units), with_angles)
+    branches = rate_by_switches(tables, grid, vn_kv)
+    return replace(grid, branches=branches, remarks=tuple(dict.fromkeys(tables.remarks)))
 
 
 def _refuse_unmodelled(tables: Tables) -> None:

@@ -58,6 +58,13 @@ class Branches(Elements):
     max_loading: Floats
     in_service: Flags
     switchable: Flags  # through in_service
+    rated_switch: Ints  # the index of the switch that sets the rating, or -1
+
+    @property
+    def rated(self) -> Elements:
+        """The element that each rating belongs to."""
+        by_switch = self.rated_switch >= 0
+        return Elements(np.where(by_switch, "switch", self.table), np.where(by_switch, self.rated_switch, self.index))
 
     @property
     def y_closed(self) -> Complexes:
@@ -173,6 +180,7 @@ class Grid:
     def stored_energy(self, units: Ints, p_mw: Floats) -> Floats:
         """Energy at the end of each snapshot of storage `units` that feed in `p_mw` through whole scenarios."""
         efficiency, time = self.units.efficiency[units], self.timeline
-        drawn = np.where(p_mw > 0, p_mw / efficiency, p_mw * efficiency) * time.step_h
-        used = drawn.reshape(len(p_mw) // time.steps, time.steps, len(units)).cumsum(axis=1)
+        drawn = np.where(p_mw > 0, p_mw / efficiency, p_mw * efficiency)
+        by_step = drawn.reshape(len(p_mw) // time.steps, time.steps, len(units))
+        used = (by_step * time.lengths_h[:, None]).cumsum(axis=1)
         return self.units.e_start[units] - used.reshape(p_mw.shape)

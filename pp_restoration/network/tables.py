@@ -13,6 +13,8 @@ from pp_restoration.errors import Flaw, InputError, suggestion
 # Beyond this a value is a typing error, and would swamp the solver's tolerances.
 LARGEST = 1e9
 _NAMED = 6
+# runpp does not look at the values of these tables' rows that are out of service.
+_SKIPPED_WHEN_OUT = ("line", "impedance", "gen", "xward")
 _WORDS = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0, "": np.nan, "nan": np.nan}
 
 
@@ -23,6 +25,7 @@ class Tables:
         self.net = net
         self.problems: list[Flaw] = []
         self.remarks: list[str] = []
+        self.incomplete: dict[str, Flags] = {}  # rows out of service that lack a value which they would need in it
 
     def raise_problems(self) -> None:
         if self.problems:
@@ -37,6 +40,14 @@ class Tables:
             value = frame[column].iloc[row] if column in frame else None
             text = message.replace("{value}", repr(value) if isinstance(value, str) else str(value))
             self.problems.append(Flaw(text, table, frame.index[row], column))
+
+    def refuse_in_service(self, table: str, rows: Flags, column: str, message: str) -> None:
+        """Refuse a value that is missing or 0, except in rows that the power flow skips."""
+        if table in _SKIPPED_WHEN_OUT and rows.any():
+            skipped = rows & ~self.flag(table, "in_service", True)
+            self.incomplete[table] = skipped | self.incomplete.get(table, False)
+            rows = rows & ~skipped
+        self.refuse(table, rows, column, message)
 
     def remark(self, table: str, rows: Flags, message: str) -> None:
         """Tell the user how `rows` were read, if there are any."""
@@ -59,14 +70,17 @@ class Tables:
         """Return a column as floats. Without `default` every cell must be filled; a limit may be infinite."""
         values, unreadable = self._floats(table, column)
         empty = np.isnan(values) & ~unreadable
+        missing, zero = empty & (default is None), (values == 0) & positive
+        self.refuse_in_service(table, missing, column, "must be a number, not {value}")
+        self.refuse_in_service(table, zero, column, "must be above 0, not {value}")
         faults = {
-            "must be a number, not {value}": unreadable | (empty & (default is None)),
+            "must be a number, not {value}": unreadable,
             f"must be finite and below {LARGEST:g}, not {{value}}": (np.abs(values) > LARGEST) & (not is_limit),
             f"must be at least {at_least:g}, not {{value}}": values < at_least,
             f"must be at most {at_most:g}, not {{value}}": values > at_most,
-            "must be above 0, not {value}": (values <= 0) & positive,
+            "must be above 0, not {value}": (values < 0) & positive,
         }
-        bad = np.zeros(len(values), bool)
+        bad = zero
         for message, rows in faults.items():
             self.refuse(table, rows & ~bad, column, message)
             bad |= rows

@@ -1,9 +1,11 @@
 """Two- and three-winding transformers as pi sections, by pandapower's definitions."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Complexes, Flags, Floats, Objects, ratio
 from pp_restoration.errors import Flaw
@@ -96,10 +98,42 @@ def three_winding(tables: Tables, default_loss_side: str) -> list[Winding]:
 
 
 def _short_circuit(tables: Tables, table: str, total: str, real: str) -> Complexes:
-    vk, vkr = (_tabled(tables, table, column, tables.number(table, column)) / 100 for column in (total, real))
+    vk, vkr = (_tabled(tables, table, column, _at_old_tap(tables, table, column)) / 100 for column in (total, real))
     tables.refuse(table, vk == 0, total, "must not be 0")
     tables.refuse(table, (np.abs(vkr) > np.abs(vk)) & (vk != 0), real, f"{{value}} is above {total}")
     return vkr + 1j * np.sign(vk) * np.sqrt(np.maximum(vk**2 - vkr**2, 0))
+
+
+def _has_old_characteristics(tables: Tables, table: str) -> Flags:
+    """pandapower still follows the impedance characteristics of its version 2, unless the newer column is there."""
+    is_old = "tap_dependency_table" not in tables.net[table]
+    return tables.flag(table, "tap_dependent_impedance", False) & is_old
+
+
+def _at_old_tap(tables: Tables, table: str, column: str) -> Floats:
+    values, rows = tables.number(table, column), _has_old_characteristics(tables, table)
+    if not rows.any():
+        return values
+    identifier = tables.number(table, f"{column}_characteristic", np.nan)
+    curves, position = tables.net.get("characteristic", {}).get("object", {}), tables.number(table, "tap_pos", np.nan)
+    for row in np.flatnonzero(rows & ~np.isnan(identifier)):
+        curve = curves.get(int(identifier[row]))
+        values[row] = curve(position[row]) if callable(curve) else np.nan
+    message = "net.characteristic has no value for it at this tap_pos"
+    tables.refuse(table, np.isnan(values), f"{column}_characteristic", message)
+    return np.where(np.isnan(values), tables.number(table, column), values)
+
+
+def with_plain_impedances(net: pandapowerNet) -> pandapowerNet:
+    """The net, or a copy in which impedances that depend on characteristic objects are the numbers at their taps."""
+    tables, plain = Tables(net), net
+    for table in ("trafo", "trafo3w"):
+        if _has_old_characteristics(tables, table).any():
+            columns = [column for column in net[table] if f"{column}_characteristic" in net[table]]
+            values = {column: _at_old_tap(tables, table, column) for column in columns}
+            plain = copy.copy(plain)
+            plain[table] = net[table].assign(**values, tap_dependent_impedance=False)
+    return plain
 
 
 def _tap_factor(tables: Tables, table: str, changer: str) -> Complexes:

@@ -7,10 +7,10 @@ from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Complexes, Flags, ratio
 from pp_restoration.flow.circuit import Readings
-from pp_restoration.flow.limits import Limits, measure
+from pp_restoration.flow.limits import Limits, at_set_points
 from pp_restoration.network.convert import check_structure, read_grid
 from pp_restoration.network.grid import Grid
-from pp_restoration.network.outages import Outages, find_outages, isolate
+from pp_restoration.network.outages import Damage, Outages, find_outages, isolate
 from pp_restoration.network.profiles import read_timeline
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import Gates, components, reached, read_gates, roots, usable_units
@@ -34,25 +34,41 @@ def read_problem(
     damaged = find_outages(tables, outages)
     tables.raise_problems()
     _check_voltage_set_points(tables, healthy)
-    grid, damage = isolate(healthy, damaged, options.isolation == "switches")
+    return with_damage(_intact(healthy, options), *isolate(healthy, damaged, options.isolation == "switches"))
+
+
+def _intact(grid: Grid, options: Options) -> Problem:
     gates = read_gates(grid)
     fed = reached(grid, np.asarray(gates.closed.all(axis=1)), roots(grid))
-
-    before, linear_before = _at_set_points(healthy, read_gates(healthy).closed)
-    after, linear_after = _at_set_points(grid, gates.closed)
+    before, linear_before = at_set_points(grid, gates.closed)
     limits = _without_false_ratings(grid, Limits.stated(grid), before, fed).admitting(grid, before)
-    limits = _attainable(grid, gates, limits, after)
+    linear_limits = limits.admitting(grid, linear_before)
+    offers = make_offers(grid, fed[grid.units.node], linear_limits, before.power)
+    damage = Damage({}, np.zeros(len(grid.nodes), bool), [], grid.nodes.alive & ~fed)
+    return Problem(grid, gates, damage, options, offers, fed, fed, before, limits, limits, linear_limits)
+
+
+def with_damage(intact: Problem, grid: Grid, damage: Damage, fed: Flags | None = None) -> Problem:
+    """The problem on `grid`, which is that of `intact` after `damage`. By default all that it energises is `fed`."""
+    gates = read_gates(grid)
+    if fed is None:
+        fed = reached(grid, np.asarray(gates.closed.all(axis=1)), roots(grid))
+    after, linear_after = at_set_points(grid, gates.closed)
+    limits = _attainable(grid, gates, intact.limits, after)
     sound = _sound_parts(grid, gates, limits, after)
     ac_limits = limits.admitting(grid, _only(grid, after, sound))
-    linear_limits = ac_limits.admitting(grid, linear_before).admitting(grid, _only(grid, linear_after, sound))
-    offers = make_offers(grid, fed[grid.units.node], linear_limits, before.power)
-    return Problem(grid, gates, damage, options, offers, fed, fed, before, limits, ac_limits, linear_limits)
-
-
-def _at_set_points(grid: Grid, closed: Flags) -> tuple[Readings, Readings]:
-    usable = usable_units(grid)
-    return measure(
-        grid, closed, roots(grid), grid.units.regulates & usable, grid.loads.demand, grid.units.set_point * usable
+    linear_limits = ac_limits.or_within(intact.linear_limits).admitting(grid, _only(grid, linear_after, sound))
+    return replace(
+        intact,
+        grid=grid,
+        gates=gates,
+        damage=replace(damage, dark_before=intact.damage.dark_before),
+        offers=make_offers(grid, fed[grid.units.node], linear_limits, intact.healthy.power),
+        fed=fed,
+        protected=fed,
+        limits=limits,
+        ac_limits=ac_limits,
+        linear_limits=linear_limits,
     )
 
 
@@ -87,7 +103,7 @@ def _attainable(grid: Grid, gates: Gates, limits: Limits, isolated: Readings) ->
     turned_down = units.set_point + (lowest - units.set_point.real) * (
         1 + 1j * ratio(units.set_point.imag, units.set_point.real) * units.keeps_power_factor
     )
-    readings, _ = _at_set_points(replace(grid, units=replace(units, set_point=turned_down)), gates.closed)
+    readings, _ = at_set_points(replace(grid, units=replace(units, set_point=turned_down)), gates.closed)
     kept = _sound_parts(grid, gates, replace(found, p_min=limits.p_min), readings)[units.node]
     return replace(found, p_min=np.where(kept, limits.p_min, found.p_min))
 

@@ -1,38 +1,97 @@
 """The assumptions that a plan rests on, in words."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
-from pp_restoration.flow.limits import Limits
+from pp_restoration.arrays import Flags
+from pp_restoration.flow.limits import MW_TOLERANCE, Limits
 from pp_restoration.network.tables import Tables
-from pp_restoration.network.topology import operations, usable_units
+from pp_restoration.network.topology import operations, roots, usable_units
 from pp_restoration.problem.accounts import Schedule, unserved_mw
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results.explain import listing, named
+from pp_restoration.writeback.edits import ties_without_reactance
 
 
 def notes(tables: Tables, problem: Problem, schedule: Schedule) -> list[str]:
-    grid = problem.grid
-    found = [_switching_rule(tables, problem, schedule)]
-    stated = Limits.stated(grid).breaches(grid, np.zeros(len(grid.units), bool), problem.healthy)
-    beyond = [named(breach.kind.elements(grid), breach.broken.any(axis=0)) for breach in stated.values()]
+    return [
+        _switching_rule(tables, problem, schedule),
+        *_before_the_outage(problem),
+        *_on_the_plan(problem, schedule),
+        *problem.grid.remarks,
+        *_on_the_input(tables, problem, schedule),
+    ]
+
+
+def _before_the_outage(problem: Problem) -> Iterator[str]:
+    grid, units, time = problem.grid, problem.grid.units, problem.grid.timeline
+    unsolved = _unsolved(problem)
+    if unsolved.any():
+        when = f" in {unsolved.any(axis=1).sum()} of {time.size} steps" if time.size > 1 else ""
+        yield (
+            f"The healthy net has no AC solution{when}: its power flow does not converge at "
+            f"{named(grid.nodes, unsolved.any(axis=0))}. What the plan sheds there may be due to this and not to the "
+            "damage. Check the net with pandapower's diagnostic."
+        )
+    dark = problem.damage.dark_before[grid.loads.node] & (problem.counted > 0).any(axis=0)
+    if dark.any():
+        yield (
+            f"{time.hours @ problem.counted @ dark:.4g} MWh of demand had no supply before the outage: "
+            f"{named(grid.loads, dark)}. It does not count as cut off, but as unserved unless the plan picks it up. "
+            "If it is meant to stay dark, set its bus out of service."
+        )
+    stated = Limits.stated(grid)
+    if (false := (np.isinf(problem.limits.s_max) & np.isfinite(stated.s_max)).any(axis=0)).any():
+        yield f"A gen that holds its voltage at more than its sn_mva is not held to it: {named(units, false)}."
+    breaches = replace(stated, s_max=problem.limits.s_max).breaches(grid, np.zeros(len(units), bool), problem.healthy)
+    beyond = [named(breach.kind.elements(grid), breach.broken.any(axis=0)) for breach in breaches.values()]
     if any(beyond):
         where = "; ".join(dict.fromkeys(filter(None, beyond)))
-        found.append(f"The healthy net already breaks limits, so its own values are the limits at {where}.")
-    dropped = grid.timeline.hours @ unserved_mw(problem, schedule) @ problem.fed[grid.loads.node]
-    if dropped > 1e-9:
-        found.append(f"The remaining grid cannot carry all its customers: {dropped:.4g} MWh of their demand is shed.")
-    units = grid.units
+        yield f"The healthy net already breaks limits, so its own values are the limits at {where}."
+
+
+def _unsolved(problem: Problem) -> Flags:
+    """Snapshot by node: the buses on the grid for which the healthy net's power flow finds no voltage."""
+    nodes = problem.grid.nodes
+    supplied = (nodes.table == "bus") & nodes.alive & ~problem.damage.dark_before
+    return np.isnan(problem.healthy.vm) & supplied
+
+
+def _on_the_plan(problem: Problem, schedule: Schedule) -> Iterator[str]:
+    grid, units = problem.grid, problem.grid.units
+    shed = unserved_mw(problem, schedule) * problem.fed[grid.loads.node]
+    if (dropped := grid.timeline.hours @ shed.sum(axis=1)) > 1e-9:
+        culprit = "The net" if (shed * _unsolved(problem)[:, grid.loads.node]).any() else "The remaining grid"
+        yield f"{culprit} cannot carry all its customers: {dropped:.4g} MWh of their demand is shed."
+    power = np.where(roots(grid), schedule.output, complex(np.nan, np.nan))
+    wanted = Limits.stated(grid).admitting(grid, problem.healthy)
+    eased = (problem.limits.p_min < wanted.p_min) & (power.real < wanted.p_min - MW_TOLERANCE)
+    eased |= (problem.limits.p_max > wanted.p_max) & (power.real > wanted.p_max + MW_TOLERANCE)
+    eased |= (problem.limits.q_min < wanted.q_min) & (power.imag < wanted.q_min - MW_TOLERANCE)
+    eased |= (problem.limits.q_max > wanted.q_max) & (power.imag > wanted.q_max + MW_TOLERANCE)
+    if eased.any():
+        names = named(units, eased.any(axis=0))
+        yield f"After the outage, the minimum exchange that these P or Q limits ask for is not kept: {names}."
     follows = usable_units(grid) & ~units.is_root & problem.fed[units.node]
     if (moved := follows & (np.abs((schedule.output - units.set_point).real) > 1e-6).any(axis=0)).any():
         names = named(units, moved)
-        found.append(f"Units that still have the grid leave their set-points to restore load or keep a limit: {names}.")
+        yield f"Units that still have the grid leave their set-points to restore load or keep a limit: {names}."
     if (idle := usable_units(grid) & (units.table == "storage") & ~units.stores & ~problem.fed[units.node]).any():
-        found.append(
-            f"Without soc_percent and max_e_mwh, storage that lost the grid supplies nothing: {named(units, idle)}."
-        )
+        yield f"Without soc_percent and max_e_mwh, storage that lost the grid supplies nothing: {named(units, idle)}."
+
+
+def _on_the_input(tables: Tables, problem: Problem, schedule: Schedule) -> Iterator[str]:
+    moves = [move for _, move in operations(problem.grid, problem.gates.closed, schedule.topology.closed)]
+    if (ties := ties_without_reactance(tables, moves)).any():
+        names = listing(f"line {index}" for index in tables.net.line.index[ties])
+        yield f"pandapower cannot start from a line without reactance, so the plan writes a negligible one: {names}."
+    has_other_prices = len(tables.net.pwl_cost) or tables.number("poly_cost", "cp2_eur_per_mw2", 0).any()
+    if problem.options.max_cost is not None and has_other_prices:
+        yield "Only linear prices count towards max_cost. net.pwl_cost and the other terms of net.poly_cost do not."
     if has_voltage_dependent_loads(tables):
-        found.append(CONSTANT_POWER)
-    return found
+        yield CONSTANT_POWER
 
 
 CONSTANT_POWER = (

@@ -8,9 +8,10 @@ from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Complexes, Flags, Ints, Objects, ratio
 from pp_restoration.flow.limits import MW_TOLERANCE
+from pp_restoration.network.branches import TINY_REACTANCE, couplers_without_impedance
 from pp_restoration.network.grid import Loads, Units
 from pp_restoration.network.tables import Tables
-from pp_restoration.network.topology import usable_units
+from pp_restoration.network.topology import Operation, usable_units
 from pp_restoration.problem.problem import Problem
 from pp_restoration.writeback.frames import Frames
 
@@ -52,7 +53,7 @@ def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
         ours = [(move.element, done == move.on) for move, done in moves if move.table == table]
         states = np.column_stack(np.broadcast_arrays(*(state for _, state in ours)))
         cells.append(Cells(table, column, np.array([element for element, _ in ours]), states))
-    cells += _idle_at_damaged_buses(problem)
+    cells += _idle_at_dead_buses(tables, problem, frames) + _mended(tables, frames)
 
     loads, units = grid.loads, grid.units
     live = (frames.part[:, units.node] >= 0) & usable_units(grid)
@@ -71,19 +72,45 @@ def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
     return Edits(cells, stand_ins)
 
 
-def _idle_at_damaged_buses(problem: Problem) -> list[Cells]:
-    """Take out the branches that end at a damaged bus and carry nothing, since they can make runpp diverge.
+def _idle_at_dead_buses(tables: Tables, problem: Problem, frames: Frames) -> list[Cells]:
+    """Take out the branches that end at a bus out of service and carry nothing, since they can make runpp diverge.
 
     It starts the dead end of a line at 1 pu and 0 degrees, which is too far off for a very short one. And it takes what
     lies behind two transformers at a dead bus to be connected.
     """
-    branches, attached = problem.grid.branches, problem.gates.closed.any(axis=1)
-    damaged = problem.grid.nodes.among("bus", problem.damage.elements.get("bus", []))
-    there = branches.in_service & damaged[branches.node].any(axis=1)
-    uncharged = np.abs(branches.y).sum(axis=1) < _IDLE_MVA
-    idle = {"line": attached & uncharged, "trafo": ~attached, "impedance": ~attached}
-    picks = {table: branches.index[there & rows & (branches.table == table)] for table, rows in idle.items()}
-    return [Cells(table, "in_service", at, np.zeros((1, len(at)), bool)) for table, at in picks.items() if len(at)]
+    nodes, branches = problem.grid.nodes, problem.grid.branches
+    damaged = nodes.among("bus", problem.damage.elements.get("bus", []))
+    dead = damaged | nodes.among("bus", tables.net.bus.index[~tables.flag("bus", "in_service")])
+    at_damage, at_dead = (branches.in_service & rows[branches.node].any(axis=1) for rows in (damaged, dead))
+    conduits = at_dead & np.isin(branches.table, ["trafo", "trafo3w", "impedance"])
+    conduits &= at_damage | (conduits.sum() > 1)
+    attached, uncharged = problem.gates.closed.any(axis=1), np.abs(branches.y).sum(axis=1) < _IDLE_MVA
+    idle = {"line": at_damage & attached & uncharged, "trafo": conduits & ~attached, "impedance": conduits & ~attached}
+    picks = {table: branches.index[rows & (branches.table == table)] for table, rows in idle.items()}
+    cells = [Cells(table, "in_service", at, np.zeros((1, len(at)), bool)) for table, at in picks.items() if len(at)]
+    # The other two windings of a trafo3w still work, so it stays in service while its star point is live.
+    stars = nodes.among("trafo3w", branches.index[conduits & (branches.table == "trafo3w")])
+    if stars.any():
+        cells.append(Cells("trafo3w", "in_service", nodes.index[stars], frames.part[:, stars] >= 0))
+    return cells
+
+
+def _mended(tables: Tables, frames: Frames) -> list[Cells]:
+    """Mend what pandapower would trip on: a coupler's empty z_ohm, and a tie without reactance."""
+    switches, lines = tables.net.switch.index.to_numpy(), tables.net.line.index.to_numpy()
+    empty, ties = couplers_without_impedance(tables), ties_without_reactance(tables, frames.operations)
+    reactance = TINY_REACTANCE * tables.number("line", "r_ohm_per_km")[None, ties]
+    cells = (
+        Cells("switch", "z_ohm", switches[empty], np.zeros((1, empty.sum()))),
+        Cells("line", "x_ohm_per_km", lines[ties], reactance),
+    )
+    return [some for some in cells if len(some.elements)]
+
+
+def ties_without_reactance(tables: Tables, operations: list[Operation]) -> Flags:
+    """By row of net.line."""
+    switched_in = tables.net.line.index.isin([move.element for move in operations if move.table == "line" and move.on])
+    return switched_in & (tables.number("line", "x_ohm_per_km") == 0)
 
 
 def _flags(units: Units, column: str, when: Flags, value: bool) -> list[Cells]:

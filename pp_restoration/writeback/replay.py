@@ -1,88 +1,39 @@
 """Runs pandapower's power flow on what a plan writes. Frames go side by side into one net, to save overhead."""
 
-import threading
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandapower as pp
 from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Flags, Floats, Ints
-from pp_restoration.errors import InputError
 from pp_restoration.flow.circuit import Readings
 from pp_restoration.flow.limits import blank_readings
 from pp_restoration.network.branches import SWITCHED_TABLES
-from pp_restoration.network.convert import BUS_COLUMNS, UNMODELLED, physical_options
-from pp_restoration.network.transformers import SIDES
+from pp_restoration.network.convert import BUS_COLUMNS
 from pp_restoration.problem.problem import Problem
+from pp_restoration.writeback.currents import end_currents_ka
 from pp_restoration.writeback.edits import Edits, at_frames
 from pp_restoration.writeback.frames import Frames
-from pp_restoration.writeback.undo import RESULT_TABLES
+from pp_restoration.writeback.runpp import needs_own_start, run_power_flow
 from pp_restoration.writeback.writing import shallow_copy, write
 
 _BUSES_PER_RUN = 8000
-_COARSEST_TOLERANCE = 1e-5
-_SERIES_IMPEDANCES = (
-    ("line", "r_ohm_per_km", "x_ohm_per_km"),
-    ("impedance", "rft_pu", "xft_pu"),
-    ("xward", "r_ohm", "x_ohm"),
+OWN_START = (
+    "From its default start, pandapower's power flow does not converge to this plan's solution. "
+    'Use runpp(net, init="results") after writing the plan to reproduce the figures.'
 )
-# catch_warnings swaps a global, so two threads must not be inside it at once.
-_WARNINGS_LOCK = threading.Lock()
 
 
 class Replay(NamedTuple):
     readings: Readings
     net_draw: Floats  # frame by node; summed over a part, minus its losses
-
-
-def run_power_flow(net: pandapowerNet) -> bool:
-    """Fill the result tables of a working copy, with loads at constant power. Returns whether there is a solution."""
-    run, solved = _runnable(net), True
-    slack_buses = [*net.ext_grid.bus[net.ext_grid.in_service.astype(bool)]]
-    slack_buses += [*net.gen.bus[net.gen.slack.astype(bool) & net.gen.in_service.astype(bool)]]
-    energised = bool(net.bus.index[net.bus.in_service].isin(slack_buses).any())
-    with _WARNINGS_LOCK, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            if energised:
-                pp.runpp(run, voltage_depend_loads=False, numba=False, max_iteration=30)
-        except (pp.LoadflowNotConverged, FloatingPointError):
-            solved = False
-        # These are pandapower's ways of rejecting a table, say for a missing column or for numbers stored as text.
-        except (UserWarning, AttributeError, LookupError, TypeError, ValueError) as error:
-            raise InputError(f"pandapower's runpp fails on this net with {type(error).__name__}: {error}") from error
-    for name in RESULT_TABLES:
-        index = net[name.removeprefix("res_")].index
-        if len(index):
-            net[name] = run[name] if solved and energised else run[name].iloc[:0].reindex(index)
-            if not energised:
-                net[name] = net[name].fillna({"p_mw": 0.0, "q_mvar": 0.0})
-    net["converged"] = solved and energised
-    return solved
-
-
-def _runnable(net: pandapowerNet) -> pandapowerNet:
-    """A copy for runpp, which writes into some of its input tables."""
-    run = shallow_copy(net)
-    run.update({table: net[table].copy() for table in ("shunt", "gen", "line", "impedance", "xward")})
-    # These are all out of service, but runpp would still look up their buses.
-    run.update({table: net[table].iloc[:0] for table in UNMODELLED if len(net.get(table, ()))})
-    run["user_pf_options"] = physical_options(net)
-    if "tolerance_mva" in net.get("user_pf_options", {}):
-        run.user_pf_options["tolerance_mva"] = min(net.user_pf_options["tolerance_mva"], _COARSEST_TOLERANCE)
-    # The DC start divides by the reactance. One this small changes no result.
-    for table, r, x in _SERIES_IMPEDANCES:
-        if len(run[table]) and (zero := run[table][x] == 0).any():
-            run[table][x] = run[table][x].mask(zero, 1e-8 * run[table][r])
-    return run
+    notes: list[str]
 
 
 def replay(net: pandapowerNet, problem: Problem, frames: Frames, edits: Edits) -> Replay:
     """`net` is the net without a plan."""
     count = len(frames.served)
-    result = Replay(blank_readings(problem.grid, count), np.zeros((count, len(problem.grid.nodes))))
+    result = Replay(blank_readings(problem.grid, count), np.zeros((count, len(problem.grid.nodes))), [])
     first = shallow_copy(net)
     first.update({table: net[table].copy() for table in BUS_COLUMNS})
     write(first, edits, 0)
@@ -147,26 +98,16 @@ def _read(
     into: Replay,
 ) -> None:
     grid, readings = problem.grid, into.readings
-
-    def copy_over(target: Any, rows: Flags, wanted: Flags, values: Any) -> None:
-        block = values.to_numpy().reshape(len(batch), -1)[:, : rows.sum()]
-        target[np.ix_(batch, rows & wanted)] = block[:, wanted[rows]]
-
     buses = grid.nodes.table == "bus"
     for target, column in ((readings.vm, "vm_pu"), (readings.va, "va_degree"), (into.net_draw, "p_mw")):
-        copy_over(target, buses, nodes, stack.res_bus[column])
+        target[np.ix_(batch, buses & nodes)] = stack.res_bus[column].to_numpy().reshape(len(batch), -1)[:, nodes[buses]]
     touched = np.asarray(nodes[grid.branches.node].any(axis=1))
-    for table in ("line", "trafo"):
-        copy_over(readings.loading, grid.branches.table == table, touched, stack[f"res_{table}"].loading_percent)
-    for side, rows in zip(SIDES, np.flatnonzero(grid.branches.table == "trafo3w").reshape(3, -1), strict=True):
-        if len(rows):
-            mva = stack.res_trafo3w[f"i_{side}_ka"] * np.sqrt(3) * stack.trafo3w[f"vn_{side}_kv"]
-            copy_over(
-                readings.loading,
-                np.isin(np.arange(len(touched)), rows),
-                touched,
-                100 * mva / stack.trafo3w[f"sn_{side}_mva"],
-            )
+    # A star point or an xward's inner bus has no rating, so any voltage will do for it.
+    vn_kv = np.pad(first.bus.vn_kv.to_numpy(float), (0, (~buses).sum()), constant_values=1)[grid.branches.node]
+    loading = 100 * end_currents_ka(stack, grid.branches, len(batch)) * np.sqrt(3) * vn_kv / grid.branches.rating
+    readings.loading[np.ix_(batch, touched)] = loading.max(axis=2)[:, touched]
+    if needs_own_start(stack) and OWN_START not in into.notes:
+        into.notes.append(OWN_START)
 
     units = grid.units
     is_source = (

@@ -28,8 +28,15 @@ def working_copy(net: pandapowerNet) -> pandapowerNet:
     for name in (*BUS_COLUMNS, *RESULT_TABLES):
         if isinstance(work.get(name), pd.DataFrame):
             work[name] = work[name].copy()
-    undo(work)
+    if RECORD in work:
+        undo(work)
+        work["_ppc"] = None
     return work
+
+
+def internals(net: pandapowerNet) -> dict[str, Any]:
+    """What the last power flow left in a net for recycling, logging and the toolbox."""
+    return {name: value for name, value in net.items() if name.startswith("_") and not name.startswith("_empty")}
 
 
 def shallow_copy(net: pandapowerNet) -> pandapowerNet:
@@ -49,7 +56,9 @@ def reset(net: pandapowerNet) -> None:
 def commit(net: pandapowerNet, work: pandapowerNet) -> None:
     """Move the tables of a working copy into the user's net, in one step that Ctrl-C cannot split."""
     ours = [name for name in (*net, *work) if name == RECORD or name.startswith(f"{KEPT}res_")]
-    new = {name: work[name] for name in (*BUS_COLUMNS, *RESULT_TABLES, "converged", *ours) if name in work}
+    new = {name: work[name] for name in (*BUS_COLUMNS, *RESULT_TABLES, "converged", *ours) if name in work} | internals(
+        work
+    )
     # A table that has not changed stays the same object, since the user may hold a reference to it.
     dict.update(net, {name: value for name, value in new.items() if not _identical(net.get(name), value)})
     for name in set(ours) - set(work):
@@ -74,7 +83,7 @@ def write(work: pandapowerNet, edits: Edits, frame: int) -> None:
     for name in RESULT_TABLES:
         if len(work.get(name, ())):
             work[KEPT + name], work[name] = work[name], work[name].iloc[:0].copy()
-    work["converged"] = False
+    work["converged"], work["_ppc"] = False, None
     work[RECORD] = as_record(changes)
 
 
