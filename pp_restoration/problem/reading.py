@@ -30,6 +30,7 @@ def read_problem(
         raise TypeError(f"the first argument must be a pandapower net, not {type(net).__name__}")
     check_structure(Tables(net))
     timeline = read_timeline(tables, profiles, 1.0 if faults else options.step_h)
+    options = replace(options, step_h=timeline.step_h)
     healthy = read_grid(tables, timeline)
     damaged = find_outages(tables, outages)
     tables.raise_problems()
