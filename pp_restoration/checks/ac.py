@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_restoration.arrays import Flags, Floats, Ints, Objects, ratio
 from pp_restoration.flow.circuit import Readings
-from pp_restoration.flow.limits import ENERGY_TOLERANCE_SHARE, KINDS, MW_TOLERANCE, measure
+from pp_restoration.flow.limits import ENERGY_TOLERANCE_SHARE, KINDS, MW_TOLERANCE, Range, measure
 from pp_restoration.network.grid import Elements
 from pp_restoration.network.topology import closed_after, roots
 from pp_restoration.problem.accounts import Schedule
@@ -64,6 +64,7 @@ def find_violations(problem: Problem, frames: Frames, readings: Readings) -> pd.
         _rows(*places[name], name, breach.values, breach.allowed, breach.broken)
         for name, breach in problem.limits.breaches(grid, frames.masters, readings).items()
     ]
+    found += _follower_violations(problem, frames, part[:, grid.units.node])
     is_bus, unknown = grid.nodes.table == "bus", np.full(part.shape, np.nan)
     found.append(
         _rows(grid.nodes, part, "live but planned dark", readings.vm, unknown, (part < 0) & ~np.isnan(readings.vm))
@@ -80,6 +81,21 @@ def find_violations(problem: Problem, frames: Frames, readings: Readings) -> pd.
     ):
         found.append(_rows(*places[name], name, values, values, due & ~np.isfinite(values)))
     return pd.concat(found, ignore_index=True)
+
+
+def _follower_violations(problem: Problem, frames: Frames, part: Ints) -> list[pd.DataFrame]:
+    """Units at fixed P and Q give what the plan writes, so that is held against their `sn_mva` and their curve."""
+    grid, limits, units = problem.grid, problem.limits, problem.grid.units
+    follows = ~(units.is_root | frames.masters | frames.holding) & (frames.output != 0)
+    rating, curve = limits.ranges(grid, frames.masters)["s_mva"], limits.curve_range(grid, frames.masters)
+    s_mva, q_mvar = np.abs(frames.output), frames.output.imag
+    capable = limits.within_curves(grid, frames.masters, Range(q_mvar, q_mvar, 0), frames.output.real)
+    nearest = np.where(capable.high < q_mvar, capable.high, capable.low)
+    too_large = follows & (s_mva > rating.high + rating.tolerance)
+    return [
+        _rows(units, part, "s_mva", s_mva, np.broadcast_to(rating.high, s_mva.shape), too_large),
+        _rows(units, part, "q_mvar", q_mvar, nearest, follows & (np.abs(q_mvar - nearest) > curve.tolerance)),
+    ]
 
 
 def _conducting(problem: Problem, frames: Frames) -> Flags:

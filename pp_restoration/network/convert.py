@@ -111,6 +111,7 @@ def _nodes(tables: Tables, vn_kv: Floats) -> Nodes:
     vm_max = tables.number("bus", "max_vm_pu", 2, positive=True, is_limit=True)
     vm_min, vm_max = np.where(vm_min == 0, 0.9, vm_min), np.where(vm_max == 2, 1.1, np.minimum(vm_max, 2))
     tables.ordered("bus", "min_vm_pu", "max_vm_pu", vm_min, vm_max)
+    vm_min, vm_max = _within_gen_voltages(tables, vm_min, vm_max)
     shunt, draw = np.zeros(len(vn_kv), complex), np.zeros(len(vn_kv), complex)
     if len(net.shunt):
         np.add.at(shunt, tables.position("shunt", "bus"), _shunt_power(tables, vn_kv))
@@ -127,6 +128,19 @@ def _nodes(tables: Tables, vn_kv: Floats) -> Nodes:
         shunt=shunt,
         draw=draw,
     )
+
+
+def _within_gen_voltages(tables: Tables, vm_min: Floats, vm_max: Floats) -> tuple[Floats, Floats]:
+    """A gen's own voltage limits narrow those of its bus, as in pandapower's OPF."""
+    low = tables.number("gen", "min_vm_pu", 0, at_least=0)
+    high = tables.number("gen", "max_vm_pu", 0, at_least=0, is_limit=True)
+    high = np.where(high == 0, np.inf, high)
+    tables.ordered("gen", "min_vm_pu", "max_vm_pu", low, high)
+    running = tables.flag("gen", "in_service")
+    bus, narrow_min, narrow_max = tables.position("gen", "bus")[running], vm_min.copy(), vm_max.copy()
+    np.maximum.at(narrow_min, bus, np.minimum(low[running], vm_max[bus]))
+    np.minimum.at(narrow_max, bus, np.maximum(high[running], narrow_min[bus]))
+    return narrow_min, narrow_max
 
 
 def _shunt_power(tables: Tables, vn_kv: Floats) -> Complexes:

@@ -13,6 +13,7 @@ from pp_restoration.network.grid import Grid
 from pp_restoration.network.outages import Damage, Outages, find_outages, isolate
 from pp_restoration.network.profiles import read_timeline
 from pp_restoration.network.tables import Tables
+from pp_restoration.network.timing import read_cold_load
 from pp_restoration.network.topology import Gates, components, reached, read_gates, roots, usable_units
 from pp_restoration.problem.offers import make_offers
 from pp_restoration.problem.options import Options
@@ -32,10 +33,12 @@ def read_problem(
     timeline = read_timeline(tables, profiles, 1.0 if faults else options.step_h)
     options = replace(options, step_h=timeline.step_h)
     healthy = read_grid(tables, timeline)
+    cold = read_cold_load(tables, healthy.loads)
     damaged = find_outages(tables, outages)
     tables.raise_problems()
     _check_voltage_set_points(tables, healthy)
-    return with_damage(_intact(healthy, options), *isolate(healthy, damaged, options.isolation == "switches"))
+    problem = with_damage(_intact(healthy, options), *isolate(healthy, damaged, options.isolation == "switches"))
+    return problem.with_surge(cold.surge_after_outage(problem.grid, problem.fed)) if cold.any and damaged else problem
 
 
 def _intact(grid: Grid, options: Options) -> Problem:

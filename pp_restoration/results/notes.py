@@ -13,19 +13,21 @@ from pp_restoration.problem.accounts import Schedule, unserved_mw
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results.explain import listing, named
 from pp_restoration.writeback.edits import ties_without_reactance
+from pp_restoration.writeback.runpp import SUSPECT_PU, needs_own_start, run_power_flow
+from pp_restoration.writeback.writing import working_copy
 
 
 def notes(tables: Tables, problem: Problem, schedule: Schedule) -> list[str]:
     return [
         _switching_rule(tables, problem, schedule),
-        *_before_the_outage(problem),
+        *_before_the_outage(tables, problem),
         *_on_the_plan(problem, schedule),
         *problem.grid.remarks,
         *_on_the_input(tables, problem, schedule),
     ]
 
 
-def _before_the_outage(problem: Problem) -> Iterator[str]:
+def _before_the_outage(tables: Tables, problem: Problem) -> Iterator[str]:
     grid, units, time = problem.grid, problem.grid.units, problem.grid.timeline
     unsolved = _unsolved(problem)
     if unsolved.any():
@@ -34,6 +36,12 @@ def _before_the_outage(problem: Problem) -> Iterator[str]:
             f"The healthy net has no AC solution{when}: its power flow does not converge at "
             f"{named(grid.nodes, unsolved.any(axis=0))}. What the plan sheds there may be due to this and not to the "
             "damage. Check the net with pandapower's diagnostic."
+        )
+    elif (problem.healthy.vm < SUSPECT_PU).any() and _default_start_fails(tables):
+        yield (
+            "pandapower's power flow does not converge on the healthy net from its default start. The solution that "
+            f"the plan builds on has voltages down to {np.nanmin(problem.healthy.vm):.3f} pu, so check the net's data: "
+            "what the plan sheds may be due to this and not to the damage."
         )
     dark = problem.damage.dark_before[grid.loads.node] & (problem.counted > 0).any(axis=0)
     if dark.any():
@@ -50,6 +58,11 @@ def _before_the_outage(problem: Problem) -> Iterator[str]:
     if any(beyond):
         where = "; ".join(dict.fromkeys(filter(None, beyond)))
         yield f"The healthy net already breaks limits, so its own values are the limits at {where}."
+
+
+def _default_start_fails(tables: Tables) -> bool:
+    work = working_copy(tables.net)
+    return not run_power_flow(work) or needs_own_start(work)
 
 
 def _unsolved(problem: Problem) -> Flags:

@@ -59,7 +59,8 @@ def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
     live = (frames.part[:, units.node] >= 0) & usable_units(grid)
     is_gen = units.table == "gen"
     follows = live & ~(units.is_root | frames.masters | frames.holding)
-    cells += _powers(tables, problem, loads, loads.demand, frames.served, frames.part[:, loads.node] >= 0)
+    warm = loads.demand / problem.surge
+    cells += _powers(tables, problem, loads, warm, frames.served, frames.part[:, loads.node] >= 0)
     cells += _powers(tables, problem, units, units.set_point, frames.output, follows & ~is_gen)
     cells += _powers(tables, problem, units, units.set_point, frames.output.real + 0j, live & frames.holding & is_gen)
     # pandapower's only slack besides the ext_grid is a gen, and its only unit with fixed P and Q is an sgen.

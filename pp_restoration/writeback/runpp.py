@@ -22,7 +22,7 @@ from pp_restoration.writeback.writing import internals, shallow_copy
 
 _COARSEST_TOLERANCE = 1e-5
 # The low-voltage solution lies below the nose of the PV curve, which is near 0.7 pu even with much compensation.
-_SUSPECT_PU = 0.85
+SUSPECT_PU = 0.85
 _SAME_SOLUTION_PU = 0.01
 _ITERATIONS_FROM_OWN_START = 30
 _SERIES_IMPEDANCES = (
@@ -67,7 +67,7 @@ def needs_own_start(net: pandapowerNet) -> bool:
 def _solve(run: pandapowerNet) -> bool:
     """Across a very small impedance at an off-nominal ratio, the default start diverges or collapses."""
     from_default = _runpp(run)
-    if from_default and not run.res_bus.vm_pu.min() < _SUSPECT_PU:
+    if from_default and not run.res_bus.vm_pu.min() < SUSPECT_PU:
         return True
     vm, va = _own_voltages(run)
 

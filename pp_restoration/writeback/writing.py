@@ -56,9 +56,8 @@ def reset(net: pandapowerNet) -> None:
 def commit(net: pandapowerNet, work: pandapowerNet) -> None:
     """Move the tables of a working copy into the user's net, in one step that Ctrl-C cannot split."""
     ours = [name for name in (*net, *work) if name == RECORD or name.startswith(f"{KEPT}res_")]
-    new = {name: work[name] for name in (*BUS_COLUMNS, *RESULT_TABLES, "converged", *ours) if name in work} | internals(
-        work
-    )
+    new = {name: work[name] for name in (*BUS_COLUMNS, *RESULT_TABLES, "converged", *ours) if name in work}
+    new |= internals(work)
     # A table that has not changed stays the same object, since the user may hold a reference to it.
     dict.update(net, {name: value for name, value in new.items() if not _identical(net.get(name), value)})
     for name in set(ours) - set(work):
