@@ -43,7 +43,7 @@ class Annealer:
         grid, offers, peak = problem.grid, problem.offers, net.peak
         loads, units, size = grid.loads, grid.units, len(grid.nodes)
         most = offers.base[peak] + offers.p_more[peak] + 1j * offers.q_more[peak]
-        peak_h = max(_PEAK_SHARE * grid.timeline.hours.sum(), problem.options.step_h)
+        peak_h = max(_PEAK_SHARE * grid.timeline.hours.sum(), grid.timeline.step_h)
         lasting = (units.e_start - units.e_min) * units.efficiency / peak_h
         most = (np.fmin(most.real, lasting) + 1j * most.imag) * usable_units(grid)
         cut = _LASTING * loads.dr_down * ((loads.program != "") & ~problem.protected[loads.node])
