@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 
+from pp_restoration.api._old_pickles import register_old_modules
 from pp_restoration.api.pareto import ParetoFront
 from pp_restoration.api.plan import Plan
 from pp_restoration.files.saved import read_saved
 from pp_restoration.files.text import FilePath
 from pp_restoration.results.plan import PlanData
+
+register_old_modules()
 
 
 def load(path: FilePath) -> Plan | ParetoFront:

@@ -1,7 +1,7 @@
 """Cost or operations against restoration: the epsilon-constraint front and its fuzzy compromise (paper, section 3)."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -30,6 +30,7 @@ from pp_restoration.search.optimise import Optimum
 
 # Differences below this share of an objective's range are rounding.
 _SAME = 1e-5
+_MOST_POINTS = 1000  # each is a search of its own
 # For each choice of `against`, the figure of a plan that it stands for, and the option that its budgets replace.
 _SPENT = {"cost": "cost", "operations": "switch_operations"}
 _OPTION = {"cost": "max_cost", "operations": "max_operations"}
@@ -44,7 +45,7 @@ class ParetoFront(FrontData[Plan]):
 
     def to_html(self, path: FilePath) -> None:
         """Write the report of the compromise, with a section on the front."""
-        write_report(path, self.compromise, self.compromise.correction, front=self)
+        write_report(path, self.compromise, front=self)
 
     def to_csv(self, folder: FilePath) -> None:
         """Write the tables of the front and of its compromise as CSV files into `folder`."""
@@ -206,9 +207,11 @@ class _Solved:
 
 def _check(points: object, against: str, budgets: Sequence[float] | None, options: dict[str, Any]) -> None:
     problems = []
-    if not isinstance(points, Integral) or int(points) < 2:
-        problems.append(Flaw(f"must be a whole number of 2 or more, not {points!r}", "points"))
-    if budgets is not None:
+    if not isinstance(points, Integral) or not 2 <= int(points) <= _MOST_POINTS:
+        problems.append(Flaw(f"must be a whole number from 2 to {_MOST_POINTS:,}, not {points!r}", "points"))
+    if isinstance(budgets, Sized) and np.iterable(budgets) and len(budgets) > _MOST_POINTS:
+        problems.append(Flaw(f"must be at most {_MOST_POINTS:,}, not {len(budgets):,}", "budgets"))
+    elif budgets is not None:
         for i, budget in enumerate(np.atleast_1d(np.array(budgets, object))):
             if not (isinstance(budget, Real) and float(budget) >= 0):
                 problems.append(Flaw(f"must be a number of 0 or more, not {budget!r}", "budgets", i))

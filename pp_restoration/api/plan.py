@@ -8,7 +8,7 @@ from pp_restoration.errors import Flaw, InputError
 from pp_restoration.files import export
 from pp_restoration.files.saved import save
 from pp_restoration.files.text import FilePath
-from pp_restoration.report.page import write_report
+from pp_restoration.report.page import notebook_plan, write_report
 from pp_restoration.results import printing
 from pp_restoration.results.plan import PlanData
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
@@ -55,8 +55,8 @@ class Plan(PlanData):
         save(self, path)
 
     def to_html(self, path: FilePath) -> None:
-        """Write the report: one HTML file with the AC verdict, the switching list, each microgrid and the plots."""
-        write_report(path, self, self.correction)
+        """Write the report: one HTML file with the outcome, a map, the switching sheet, and who is not served."""
+        write_report(path, self)
 
     def to_csv(self, folder: FilePath) -> None:
         """Write each table as a CSV file into `folder`."""
@@ -70,4 +70,4 @@ class Plan(PlanData):
         return printing.as_text(self)
 
     def _repr_html_(self) -> str:
-        return printing.as_html(self)
+        return notebook_plan(self)

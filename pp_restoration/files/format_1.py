@@ -18,7 +18,7 @@ from pp_restoration.results.bottlenecks import bottleneck_table, find_bottleneck
 from pp_restoration.results.changes import NOTICEABLE_MW
 from pp_restoration.results.order import Sequence, Step
 from pp_restoration.results.places import Places
-from pp_restoration.results.plan import Origin
+from pp_restoration.results.plan import Origin, PlanData
 from pp_restoration.results.route import Act, topology_after
 from pp_restoration.results.sheet import no_sheet, switching_sheet
 from pp_restoration.results.states import State, Verdict, as_found
@@ -27,7 +27,13 @@ from pp_restoration.results.unserved import unserved_table
 _SETTING = re.compile(r"(\w+) (-?\d+) to (\S+) MW(?: and (\S+) Mvar)?")
 
 
-def upgrade(results: dict[str, Any], origin: Origin) -> dict[str, Any]:
+def upgrade_front(front: dict[str, Any], plans: list[PlanData]) -> dict[str, Any]:
+    table = front["table"].copy()
+    table.insert(table.columns.get_loc("ac_ok") + 1, "switch_operations", [plan.switch_operations for plan in plans])
+    return front | {"table": table, "against": "cost"}
+
+
+def upgrade_plan(results: dict[str, Any], origin: Origin) -> dict[str, Any]:
     """`results` are the plan's fields by name. Nothing is planned again, so the sheet follows the stored order."""
     unserved = unserved_table(origin.net, results["loads"], results["scenarios"], results["step_h"])
     try:

@@ -14,7 +14,7 @@ import pandapower as pp
 from pp_restoration.checks.ac import AcReport
 from pp_restoration.errors import InputError
 from pp_restoration.files.atomic import atomic_write
-from pp_restoration.files.format_1 import upgrade
+from pp_restoration.files.format_1 import upgrade_front, upgrade_plan
 from pp_restoration.files.text import FilePath, decode, read_bytes, refusal
 from pp_restoration.files.values import decode as decode_value
 from pp_restoration.files.values import encode
@@ -121,7 +121,9 @@ def _rebuild(content: dict[str, Any], stored_version: int) -> PlanData | FrontDa
         [day["probability"] for day in days],
     )
     plans = [_rebuild_plan(stored, stored_version, net, scenarios) for stored in content["plans"]]
-    return plans[0] if content["front"] is None else FrontData(**content["front"], plans=plans)
+    if (front := content["front"]) is None:
+        return plans[0]
+    return FrontData(**(upgrade_front(front, plans) if stored_version == 1 else front), plans=plans)
 
 
 def _rebuild_plan(stored: dict[str, Any], stored_version: int, net: pp.pandapowerNet, scenarios: Scenarios) -> PlanData:
@@ -140,5 +142,5 @@ def _rebuild_plan(stored: dict[str, Any], stored_version: int, net: pp.pandapowe
     origin = Origin(
         net=net, scenarios=scenarios, options=Options(**stored["options"]), decisions=decisions, edits=edits
     )
-    results = upgrade(stored["results"], origin) if stored_version == 1 else stored["results"]
+    results = upgrade_plan(stored["results"], origin) if stored_version == 1 else stored["results"]
     return PlanData(**results, ac=AcReport(**stored["ac"]), _origin=origin)

@@ -121,7 +121,7 @@ def _against_divisible_loads(gains: Gains, base: Outcome) -> Iterator[tuple[int,
     )
     for row in np.argsort(-worth, kind="stable").tolist():
         if binds[row] and reached[row]:
-            presses = gains.use[row].reshape(gains.upper.shape)[:, gains.is_load].sum(axis=0)
+            presses = np.abs(gains.use[row].reshape(gains.upper.shape)[:, gains.is_load]).sum(axis=0)
             yield row, _at(gains, row, loads[short & (presses > _PRESSES * presses.max())])
 
 

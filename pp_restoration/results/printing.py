@@ -67,17 +67,19 @@ def _still_out(plan: PlanData) -> str:
 
 
 def facts(plan: PlanData) -> dict[str, str]:
+    """The main figures, without those that say nothing."""
     horizon = f"{counted(plan.steps, 'step')} of {plan.step_h:g} h"
     if len(plan.scenarios) > 1:
         horizon += f" in {len(plan.scenarios)} scenarios; figures are expected values"
-    return {
+    found = {
         "Damaged": "; ".join(f"{table} {listing(indices, 15)}" for table, indices in plan.outages.items()) or "nothing",
-        "Horizon": horizon,
+        "Horizon": horizon if plan.steps * len(plan.scenarios) > 1 else "",
         "Unserved": amount(plan, plan.unserved_mwh),
         "Resilience": f"{plan.resilience:.1%} of the whole net's demand is served, by priority",
-        "Cost": f"{plan.cost:,.2f}",
+        "Cost": f"{plan.cost:,.2f}" if round(plan.cost, 2) else "",
         "Search": f"{STATUS[plan.status]}, gap {max(0.0, plan.gap):.2%}",
     }
+    return {name: text for name, text in found.items() if text}
 
 
 def worst_violations(violations: pd.DataFrame, most: int = 5) -> list[str]:

@@ -117,7 +117,8 @@ class _Sheet:
         if action == "start":
             vm_set = self.grid.units.vm_set[0, self.grid.units.among(table, [element])][0]
             return f"Start {subject} as master, at {vm_set:.2f} pu."
-        return f"Stop {subject} as master." if action == "stop" else f"{action.capitalize()} {subject}."
+        ending = {"stop": " as master", "return": " to service"}.get(action, "")
+        return f"{action.capitalize()} {subject}{ending}."
 
     def _effect(self, number: int, step: Step, before: Floats, after: Floats, lost: Flags) -> str:
         if lost.any():

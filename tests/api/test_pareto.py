@@ -121,7 +121,16 @@ def test_a_point_that_hit_the_time_limit_says_so(island):
 
 @pytest.mark.parametrize(
     ("arguments", "named"),
-    [({"points": 1}, "points"), ({"budgets": [5, -1]}, "budgets, index 1"), ({"max_cost": 5}, "max_cost")],
+    [
+        ({"points": 1}, "points"),
+        ({"points": 10**6}, "points"),
+        ({"budgets": [5, -1]}, "budgets, index 1"),
+        ({"budgets": range(10**10)}, "at most 1,000"),
+        ({"max_cost": 5}, "max_cost"),
+        ({"against": "operation"}, "operations"),
+        ({"against": "operations", "budgets": [1.5]}, "whole number"),
+        ({"against": "operations", "max_operations": 2}, "max_operations"),
+    ],
 )
 def test_bad_settings_are_named(island, arguments, named):
     with pytest.raises(ppr.InputError, match=named):

@@ -1,5 +1,6 @@
 import gzip
 import json
+import pickle
 from dataclasses import fields
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from pandapower.timeseries import run_timeseries
 
 import pp_restoration as ppr
 from pp_restoration.files.values import decode, encode
@@ -20,6 +22,11 @@ def text(tmp_path_factory):
     path = tmp_path_factory.mktemp("saved") / "plan.json"
     storm_plan().save(path)
     return path.read_text()
+
+
+def frozen(name):
+    """A file as an earlier release wrote it. Never write one again: users hold such files."""
+    return gzip.decompress(Path(__file__).with_name(f"{name}.gz").read_bytes())
 
 
 def assert_same(found, wanted):
@@ -49,8 +56,8 @@ def test_a_loaded_front_has_all_its_plans(tmp_path):
 
 
 def test_a_file_of_format_1_still_applies_evaluates_and_plots(saved):
-    """The file is `storm_plan()` as release 0.1.0 saved it. Never write it again: users hold such files."""
-    plan = ppr.load(saved(gzip.decompress(Path(__file__).with_name("plan_format_1.json.gz").read_bytes())))
+    """The file is `storm_plan()`."""
+    plan = ppr.load(saved(frozen("plan_format_1.json")))
     net = storm_net()
     plan.apply(net, step=1)
     pp.runpp(net, numba=False)
@@ -59,6 +66,36 @@ def test_a_file_of_format_1_still_applies_evaluates_and_plots(saved):
     # The island now wants 1.1 MW and has 0.55, and the dark bus 6 lacks its 0.4.
     assert plan.evaluate(profile(load={3: [1.0]})).table.unserved_mwh[0] == pytest.approx(0.95, abs=1e-3)
     assert "microgrid 1" in ppr.plot.network(plan, Figure().subplots()).get_legend_handles_labels()[1]
+
+
+def test_a_plan_of_format_1_gets_the_new_tables(saved):
+    plan = ppr.load(saved(frozen("plan_format_1.json")))
+    assert plan.unserved[["element", "bus", "unserved_mwh"]].to_numpy().ravel() == pytest.approx([5, 6, 0.8])
+    assert plan.sheet.action.tolist() == [*["isolate"] * 3, "shed", "dispatch", "start", "close"]
+    assert plan.sheet.p_mw.dropna().tolist() == pytest.approx([0.05, -0.05], abs=1e-3)
+    assert plan.sheet.text[7].endswith("at bus 1, on line 6 (tie) to bus 3. It restores 2 loads (400 kW).")
+
+
+@pytest.mark.parametrize("name", ["front_format_1.json", "front_0_1_0.p"])
+def test_a_front_of_release_0_1_0_opens_whole(saved, tmp_path, name):
+    """Both are `storm_front()`, one saved and one pickled."""
+    front = pickle.loads(frozen(name)) if name.endswith(".p") else ppr.load(saved(frozen(name)))
+    assert (type(front), type(front.compromise), front.against) == (ppr.ParetoFront, ppr.Plan, "cost")
+    assert list(front.table) == list(storm_front().table) and front.table.switch_operations.tolist() == [1, 1, 1]
+    assert [plan.unserved.unserved_mwh.sum() for plan in front.plans] == pytest.approx(front.table.unserved_mwh)
+    front.save(tmp_path / "again.json")
+    assert_same(ppr.load(tmp_path / "again.json"), front)
+
+
+@pytest.mark.parametrize(("suffix", "read"), [("p", pp.from_pickle), ("json", pp.from_json)])
+def test_a_net_of_release_0_1_0_brings_its_controllers_plan_along(saved, suffix, read):
+    """`storm_net()` after three steps of a time series, with OUTAGES from step 1."""
+    net = read(str(saved(frozen(f"net_with_plan_0_1_0.{suffix}"), f"net.{suffix}")))
+    plan = net.controller.object[0].plan
+    assert plan.unserved.element.tolist() == [5] and "Still out" in str(plan)
+    run_timeseries(net, [2], verbose=False, numba=False)
+    assert net.controller.object[0].plan is plan
+    assert net.res_bus.vm_pu.isna().tolist() == [False] * 6 + [True]
 
 
 def test_values_and_dtypes_survive_as_strict_json():
