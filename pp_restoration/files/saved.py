@@ -19,6 +19,7 @@ from pp_restoration.files.text import FilePath, decode, read_bytes, refusal
 from pp_restoration.files.values import decode as decode_value
 from pp_restoration.files.values import encode
 from pp_restoration.network.topology import Operation
+from pp_restoration.network.transformers import with_plain_impedances
 from pp_restoration.problem.options import Options
 from pp_restoration.results.front import FrontData
 from pp_restoration.results.plan import Decisions, Origin, PlanData
@@ -31,7 +32,7 @@ FORMAT, VERSION = "pp_restoration", 2
 def save(result: PlanData | FrontData, path: FilePath) -> None:
     plans = [result] if isinstance(result, PlanData) else result.plans
     # The plans of a front share their net and profiles.
-    net, scenarios = plans[0]._origin.net, plans[0]._origin.scenarios
+    net, scenarios = with_plain_impedances(plans[0]._origin.net), plans[0]._origin.scenarios
     content = encode(
         {
             "net": {name: value for name, value in net.items() if not name.startswith(("_", "res_"))},

@@ -37,6 +37,7 @@ class Checked(NamedTuple):
     edits: Edits
     ac: AcReport
     figures: Figures
+    notes: list[str]
 
 
 def check(net: pandapowerNet, problem: Problem, schedule: Schedule) -> Checked:
@@ -52,6 +53,7 @@ def check(net: pandapowerNet, problem: Problem, schedule: Schedule) -> Checked:
         edits,
         validate(problem, schedule, frames, replayed),
         Figures(Tables(net), problem, schedule, frames),
+        replayed.notes,
     )
 
 
@@ -101,7 +103,7 @@ def assemble(
     net: pandapowerNet, scenarios: Scenarios, problem: Problem, optimum: Optimum, sequence: Sequence
 ) -> PlanData:
     checked = check(net, problem, optimum.schedule)
-    schedule, frames, edits, ac, figures = checked
+    schedule, frames, edits, ac, figures, replay_notes = checked
     grid, bottlenecks = problem.grid, find_bottlenecks(problem, schedule)
     headline = _headline(problem, optimum, checked)
     decisions = Decisions.of(problem, schedule.topology, frames.operations)
@@ -116,7 +118,7 @@ def assemble(
         step_h=float(grid.timeline.step_h),
         peak_step=peak_step,
         peak_scenario=peak_scenario,
-        notes=notes(figures.tables, problem, schedule),
+        notes=[*notes(figures.tables, problem, schedule), *replay_notes],
         ac=ac,
         switching=switching_table(sequence, places),
         sheet=switching_sheet(sequence, places),

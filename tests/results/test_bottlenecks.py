@@ -55,7 +55,8 @@ def test_a_limit_is_named_although_a_tenth_more_is_not_enough():
 
 
 def test_the_gain_ends_at_the_next_limit_and_at_the_demand():
-    net = behind_a_tie([0.0, 5.0], max_mva=2.0)
+    net = feeder([5.0, 0.0], **LOSSLESS)
+    add_tie(net, 0, 2, max_mva=2.0, **LOSSLESS)
     net.line.loc[1, "max_i_ka"] = net.line.max_i_ka[2] * 1.04
     assert found(net) == {"line 2 loading_percent": about(0.08)}
     assert found(behind_a_tie([2.05], max_mva=2.0)) == {"line 1 loading_percent": about(0.05)}
