@@ -1,7 +1,7 @@
 """Places the labels of a map so that none overlap, at any zoom and on any screen.
 
 Labels keep their size while zooming moves their marks apart. So each has a width of the whole map, in pixels, from
-which on it is clear of every earlier label. The style sheet shows it from that width, with or without a script.
+which on it is clear of every earlier label. It shows from that width, with or without a script.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _SIDES = {"ne": (1, -1), "nw": (-1, -1), "se": (1, 1), "sw": (-1, 1), "n": (0, -
 
 class Label(NamedTuple):
     text: str
-    room: float = 0.0  # the pixels that it keeps free around it, so that minor labels thin out
+    room: float = 0.0  # the pixels that it keeps from others that ask for room, so that these thin out
     from_width: float = 0.0
 
 
@@ -35,11 +35,12 @@ def shortened(text: str) -> str:
 def place_labels(places: Floats, labels: Sequence[Label], has_symbol: Flags) -> tuple[list[str], list[int]]:
     """Return the side of each label, and the width from which it shows. `places` are in widths of the map."""
     halves = np.array([(_LETTER * len(label.text) / 2, _LINE / 2) for label in labels]).reshape(-1, 2)
+    rooms = np.array([label.room for label in labels])
     directions, offsets = np.array(list(_SIDES.values())), np.zeros_like(halves)
     sides, widths, placed = [], np.zeros(len(labels)), np.zeros(len(labels), bool)
     for row, label in enumerate(labels):
         choices, apart = directions * (halves[row] + _SYMBOL), places[row] - places
-        reach = halves[row] + halves[placed] + label.room
+        reach = halves[row] + halves[placed] + np.minimum(rooms[row], rooms[placed])[:, None]
         of_labels = _clear_from(apart[placed], choices[:, None] - offsets[placed], reach)
         # A label that shows only from further in cannot be in the way before that.
         of_labels = np.where(of_labels > widths[placed], of_labels, 0).max(axis=1, initial=_NARROWEST)

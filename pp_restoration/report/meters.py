@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.network.tables import Tables
-from pp_restoration.report.colours import GREY, INK, PALE, RAMP
+from pp_restoration.report.colours import GREY, INK, PALE, RAMP, diverging
 from pp_restoration.report.graph import Graph
 from pp_restoration.report.netmap import Colouring, Swatch
 from pp_restoration.results.plan import PlanData
@@ -20,6 +20,10 @@ NO_LOADING_PERCENT = 0.5
 _PLACEHOLDER_KA = 50.0
 # The last is just above 100, so that a branch used to its rating does not pass for overloaded.
 _LOADING_BOUNDS = (40, 60, 80, 100.5)
+# At most: more are hard to tell apart.
+_VOLTAGE_BANDS = 8
+# It takes this distance from 1 pu to get the strongest colour, so that a quiet net looks quiet.
+_NOTABLE_PU = 0.03
 _OPEN, _UNKNOWN, _DARK, _FIRST_BAND = range(4)
 
 
@@ -63,16 +67,16 @@ def by_loading(graph: Graph, loading: Floats, dark: Flags, conducting: Flags, no
 
 
 def by_voltage(graph: Graph, vm_pu: Floats, dark: Flags, conducting: Flags, note: str) -> Colouring:
-    """The bands span the voltages that occur, and the furthest from 1 pu is the most severe."""
-    bounds = np.asarray(MaxNLocator(len(RAMP) - 1, steps=[1, 2, 5, 10]).tick_values(*_span(vm_pu)))
+    """The bands span the voltages that occur: warmer the further below 1 pu, and bluer the further above."""
+    bounds = np.asarray(MaxNLocator(_VOLTAGE_BANDS, steps=[1, 2, 5, 10]).tick_values(*_span(vm_pu)))
     digits = 2 if np.allclose(bounds, bounds.round(2)) else 3
-    off_nominal = np.abs((bounds[:-1] + bounds[1:]) / 2 - 1)
-    severity = np.argsort(np.argsort(off_nominal, kind="stable")).clip(max=len(RAMP) - 1)
+    off_nominal = (bounds[:-1] + bounds[1:]) / 2 - 1
+    shades = off_nominal / max(np.abs(off_nominal).max(), _NOTABLE_PU)
     bands = [
-        Swatch(f"{low:.{digits}f} to {high:.{digits}f} pu", RAMP[rank], 1.15)
-        for (low, high), rank in zip(pairwise(bounds), severity, strict=True)
+        Swatch(f"{low:.{digits}f} to {high:.{digits}f} pu", diverging(shade), 1.15)
+        for (low, high), shade in zip(pairwise(bounds), shades, strict=True)
     ]
-    buses = np.where(dark, _DARK, _banded(vm_pu, bounds[1:-1].tolist()))
+    buses = np.where(dark, _DARK, _banded(vm_pu, bounds[1:-1]))
     links = np.where(dark[graph.ends].all(axis=1), _DARK, _banded(vm_pu[graph.ends].mean(axis=1), bounds[1:-1]))
     return Colouring("Voltage", _swatches("no AC solution", bands), buses, np.where(conducting, links, _OPEN), note)
 

@@ -1,5 +1,6 @@
 """The map of a plan: its colourings, what is marked on it, and what its tooltips say."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,10 +15,14 @@ from pp_restoration.report.supply import DARK, Supply, planned_layout
 from pp_restoration.report.voltage import moment
 from pp_restoration.results.places import Places
 from pp_restoration.results.plan import PlanData
-from pp_restoration.results.words import aside, label, rounded
+from pp_restoration.results.words import aside, label, listing, rounded
 
 # Each label is an element of the page that moves with every frame. The other loads and buses have their tooltips.
 _MOST_LOAD_LABELS, _MOST_BUS_LABELS = 100, 250
+# In one tooltip.
+_MOST_LOADS_NAMED = 3
+# Where space is short, the labels of so many outages go before the numbers of the acts.
+_WORST_OUTAGES = 3
 
 
 def plan_map(plan: PlanData) -> NetMap:
@@ -69,8 +74,10 @@ def _marks(supply: Supply, layout: Layout, sheet: Sequence[Run]) -> Iterator[Mar
         yield Mark("master", layout.place(table, int(element)), area, detail)
     for bus in supply.grid_sources():
         yield Mark("source", layout.points[bus])
+    outages = list(_outage_marks(plan, layout, end))
+    yield from outages[:_WORST_OUTAGES]
     yield from _operation_marks(plan, layout, sheet)
-    yield from _outage_marks(plan, layout, end)
+    yield from outages[_WORST_OUTAGES:]
     if len(layout.points) <= _MOST_BUS_LABELS:
         yield from (Mark("name", point, str(bus)) for bus, point in zip(supply.buses.index, layout.points, strict=True))
 
@@ -83,11 +90,8 @@ def _outage_marks(plan: PlanData, layout: Layout, end: int) -> Iterator[Mark]:
             text = f"dark: {_amount(plan, zone.unserved_mwh)}"
             yield Mark("dark", layout.place("bus", buses.iloc[0]), text, zone.reason, since=end)
     for load in plan.unserved[plan.unserved.area != DARK].head(_MOST_LOAD_LABELS).itertuples():
-        missing = _amount(plan, load.unserved_mwh)
         name = aside(load.name, load.table, load.element)[1:-1] or f"{load.table} {load.element}"
-        whole = _amount(plan, load.demand_mwh)
-        detail = f"Shed: {missing} of the {whole} of {label(load.name, load.table, load.element)}"
-        yield Mark("shed", layout.place("bus", load.bus), f"{missing} shed: {name}", detail, since=end)
+        yield Mark("shed", layout.place("bus", load.bus), f"{_amount(plan, load.unserved_mwh)} shed: {name}", since=end)
 
 
 def _operation_marks(plan: PlanData, layout: Layout, sheet: Sequence[Run]) -> Iterator[Mark]:
@@ -101,14 +105,14 @@ def _operation_marks(plan: PlanData, layout: Layout, sheet: Sequence[Run]) -> It
 def _bus_facts(supply: Supply, vm_pu: Floats, loading: Floats) -> Facts:
     plan, net = supply.plan, supply.graph.net
     names = zip(Tables(net).text("bus", "name"), net.bus.index, strict=True)
-    served = []
-    for demand, unserved in zip(supply.demand_mwh.tolist(), supply.unserved_mwh.tolist(), strict=True):
-        whole = _amount(plan, demand) if demand else ""
-        served.append(f"{_amount(plan, max(demand - unserved, 0))} of {whole}" if unserved else whole)
+    unserved = defaultdict(list)
+    for load in plan.unserved.itertuples():
+        unserved[load.bus].append(f"{_amount(plan, load.unserved_mwh)} of {label(load.name, load.table, load.element)}")
     columns = {
-        "Served": served,
+        "Demand": [_amount(plan, mwh) if mwh else "" for mwh in supply.demand_mwh.tolist()],
+        "Not served": [listing(unserved.get(bus, ()), _MOST_LOADS_NAMED) for bus in net.bus.index],
         "Voltage": _texts(vm_pu, "{:.3f} pu"),
-        "Loading": _texts(meters.highest_at_buses(supply.graph, loading), "up to {:.0f} %"),
+        "Loading": _texts(np.maximum(meters.highest_at_buses(supply.graph, loading), 1), "up to {:.0f} %"),
     }
     return Facts([label(name, "bus", bus) for name, bus in names], columns)
 

@@ -15,7 +15,7 @@ from pp_restoration.results.plan import PlanData
 from pp_restoration.writeback.writing import working_copy, write
 
 OPEN, KEPT, BACK, DARK = "open", "kept the grid", "back on the grid", "dark"
-PARTLY, SHED = "partly served", "shed: live, but not supplied"
+PARTLY, SHED = "partly served", "shed (live, not supplied)"
 # A bus that gets less than this share of its demand gets only the solver's rounding.
 _NOTHING = 1e-4
 
@@ -53,15 +53,15 @@ class Supply:
         hours = plan.scenarios.probability.to_numpy()[loads.scenario.to_numpy(int)] * plan.step_h
         energies = (loads.demand_mw * hours).groupby([loads.table, loads.element]).sum().reset_index(name="mwh")
         self.demand_mwh = self.by_bus(energies, energies.mwh.clip(lower=0))
-        self.unserved_mwh = self.by_bus(plan.unserved, plan.unserved.unserved_mwh)
         self.conducting = planned.conducting(planned.state())
 
     def at_end(self) -> Colouring:
         """A bus counts as served if it is so over the whole horizon."""
         areas = self.buses.area.map(self.number)
         sources = np.where(areas.isna(), self.on_grid, areas).astype(int)
-        short = self.unserved_mwh > 0
-        nothing = short & (self.unserved_mwh >= (1 - _NOTHING) * self.demand_mwh)
+        unserved_mwh = self.by_bus(self.plan.unserved, self.plan.unserved.unserved_mwh)
+        short = unserved_mwh > 0
+        nothing = short & (unserved_mwh >= (1 - _NOTHING) * self.demand_mwh)
         return Colouring("Supply", self.swatches, *self.looks(sources, self.conducting, short, nothing))
 
     def looks(self, sources: Ints, conducting: Flags, short: Flags, nothing: Flags) -> tuple[Ints, Ints]:

@@ -76,7 +76,7 @@ def test_hovering_tells_name_supply_and_pandapowers_voltage_and_loading(visit, r
         "kept the grid",
         "back on the grid",
         "partly served",
-        "shed: live, but not supplied",
+        "shed (live, not supplied)",
         "dark",
     ]
     assert f"bus 2 ({NAME})" in hover(page, 2, 0)

@@ -47,6 +47,10 @@ function boundsOf(route) {
 class Picture {
   constructor(view, data) {
     Object.assign(this, { view, data, left: 0, top: 0, zoom: 1, svg: view.querySelector(".net") });
+    this.overlay = view.querySelector(".marks");
+    this.marks = [...this.overlay.querySelectorAll(".mark:not(.focus)")];
+    this.labelledFrom = this.marks.map((mark) => parseFloat(mark.style.getPropertyValue("--from")));
+    new ResizeObserver(([{ contentRect }]) => this.thinLabels(contentRect.width)).observe(this.overlay);
     this.bounds = data.routes.map(boundsOf);
     this.paths = {
       links: data.routes.map((route) => `M${route.join(" ")}`),
@@ -88,13 +92,19 @@ class Picture {
   follow() {
     const { left, top, zoom, drawn } = this;
     this.frame = null;
-    for (const [name, value] of Object.entries({ left, top, zoom })) this.view.style.setProperty(`--${name}`, value);
+    // The marks sit at percentages of their overlay, so moving and sizing that moves them all.
+    const box = { left: -left, top: -top, width: 1, height: 1 };
+    for (const [side, share] of Object.entries(box)) this.overlay.style[side] = `${100 * share * zoom}%`;
     this.view.classList.toggle("zoomed", zoom > 1);
     if (drawn.buses <= MOST_REDRAWN) return this.draw();
     const shift = [drawn.left - left, drawn.top - top].map((share) => `${100 * share * zoom}%`);
     this.svg.style.transform = `translate(${shift}) scale(${zoom / drawn.zoom})`;
     clearTimeout(this.pause);
     this.pause = setTimeout(() => this.draw(), PAUSE_MS);
+  }
+
+  thinLabels(width) {
+    this.marks.forEach((mark, i) => mark.classList.toggle("crowded", width < this.labelledFrom[i]));
   }
 
   /** Zoom so that what was at `from` comes to lie at `to`. Both are shares of the view. */
@@ -121,7 +131,6 @@ class NetMap {
     this.data = JSON.parse(this.find("script").textContent);
     this.view = this.find(".view");
     this.tip = this.find(".tip");
-    this.marks = [...this.find(".marks").children];
     this.choices = [...this.find(".colourings").children];
     this.end = this.data.steps.length;
     this.rows = [...document.querySelectorAll("tr[data-step]")];
@@ -237,7 +246,7 @@ class NetMap {
     this.choices.forEach((button, i) => button.setAttribute("aria-pressed", i === choice));
     this.rows.forEach((row) => row.setAttribute("aria-current", Number(row.dataset.step) === step));
     this.data.marks.forEach(({ since, until }, i) => {
-      this.marks[i].hidden = step < Math.min(since, this.end) || step >= (until ?? Infinity);
+      this.picture.marks[i].hidden = step < Math.min(since, this.end) || step >= (until ?? Infinity);
     });
     this.find("input").value = step;
     this.find(".back").disabled = step === 0;
@@ -246,7 +255,7 @@ class NetMap {
     const focus = this.find(".focus");
     focus.hidden = !point;
     if (point) {
-      ["--x", "--y"].forEach((name, axis) => focus.style.setProperty(name, point[axis] / this.data.size[axis]));
+      [focus.style.left, focus.style.top] = point.map((value, axis) => `${(100 * value) / this.data.size[axis]}%`);
       this.picture.bringIntoView(point);
     }
   }
@@ -277,7 +286,8 @@ class NetMap {
       const rows = least > reach ? [] : [...distances.keys()].filter((i) => distances[i] <= least + pixel);
       return { least, rows: rows.sort((a, b) => distances[a] - distances[b]) };
     };
-    const marks = nearest(data.marks.map((m, i) => (m.detail && !this.marks[i].hidden ? toPoint(m.point) : Infinity)));
+    const toMark = ({ point, detail }, i) => (detail && !picture.marks[i].hidden ? toPoint(point) : Infinity);
+    const marks = nearest(data.marks.map(toMark));
     const buses = nearest(data.points.map(toPoint));
     const links = nearest(data.routes.map((route) => distanceToRoute(route, x, y)));
     // Every bus lies on a link, so it has a head start, short enough to leave a short link within reach.
