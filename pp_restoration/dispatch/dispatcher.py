@@ -1,242 +1,265 @@
-"""Dispatch at full resolution under a fixed topology, corrected until it holds in AC.
+"""Dispatch at full resolution under fixed topologies, corrected until it holds in AC.
 
 Each round runs the power flow on the latest dispatch and adds the tangent of every limit that it breaks. Losses and
 voltage drops are convex in the injections, so their tangents close in on the best dispatch from outside. The few limits
 that bend the other way give tangents that are too strict; these are redrawn once the flow shows room.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pp_restoration.arrays import Complexes, Flags, Floats, Ints
+from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.clock import Clock
-from pp_restoration.dispatch.cell import Cell
+from pp_restoration.dispatch import tuning
+from pp_restoration.dispatch.collapse import COLLAPSE, collapse_cuts
 from pp_restoration.dispatch.monitor import Cuts, Monitor, Reading
-from pp_restoration.flow.ac import AcFlow
-from pp_restoration.flow.circuit import Circuit
-from pp_restoration.network.topology import Topology, roots
+from pp_restoration.dispatch.parts import Part
+from pp_restoration.dispatch.powers import Powers
+from pp_restoration.dispatch.program import DispatchProgram, OutOfTimeError
+from pp_restoration.dispatch.result import Dispatch, Failure
+from pp_restoration.dispatch.tuning import KEPT, NO_SOLUTION, PASSES, SPARE_CHANGE
 from pp_restoration.problem.accounts import Schedule, expected_cost
-from pp_restoration.problem.problem import Problem
-
-_ROUNDS = 40
-# In tolerances: what counts as keeping a limit, what passes when nothing better exists, and the usual safety margin.
-_KEPT, _PASSES, _MARGIN = 2e-3, 0.1, 0.25
-_NO_SOLUTION = 1e6
-_SPARE_CHANGE = 1e-7
-# For each group of scenarios, the cuts that it is yet to be solved with: their part, and their margins.
-Queue = dict[int, list[tuple[int, Cuts, Floats]]]
+from pp_restoration.problem.stages import Stage, stored_energy
 
 
-@dataclass(frozen=True)
-class Failure:
-    nodes: Flags
-    excess: float  # in tolerances
-    blame: Floats  # a weight per snapshot
-    proven: bool
-    overspent: float
+@dataclass(eq=False)
+class Group:
+    """Scenarios that share a program. It is built only once the base dispatch proves not to do."""
 
-
-@dataclass(frozen=True)
-class Dispatch:
-    """The schedule is zero outside the parts that were dispatched."""
-
-    schedule: Schedule
-    failures: list[Failure]
-    binding: Flags  # nodes at which a limit mattered
-    prices: Floats  # snapshot by part: how scarce power is, times the size of the part
-
-    @property
-    def failing(self) -> Flags:
-        """The nodes of all parts that fail."""
-        return np.asarray(np.logical_or.reduce([failure.nodes for failure in self.failures]))
+    scenarios: list[int]
+    program: DispatchProgram | None = None
+    changed: bool = False  # the program has changed since it was solved
+    redrawn: bool = False  # in this round
+    held: Floats | None = None  # the last solution that held, in case redrawing its cuts leads nowhere
 
 
 class Dispatcher:
     """Dispatches energised `parts`. Scenarios are solved one by one, unless a `budget` ties them together."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        topology: Topology,
-        parts: list[Flags],
-        holding: Flags,
-        budget: float | None,
-        clock: Clock,
-    ) -> None:
-        self.problem, self.topology, self.budget, self.clock = problem, topology, budget, clock
-        self.nodes, self.holding = np.logical_or.reduce(parts), holding
-        self.slacks, time = roots(problem.grid) | topology.masters, problem.grid.timeline
-        self.parts, self.monitors = parts, [self._monitors(part) for part in parts]
-        self.served, self.output = problem.base_dispatch(topology, self.nodes)
-        self.given = np.zeros_like(self.output)
-        self.excess = np.zeros((len(parts), time.size))
-        self.binding = np.zeros(len(self.nodes), bool)
+    def __init__(self, stages: Sequence[Stage], parts: Sequence[Part], budget: float | None, clock: Clock) -> None:
+        self.stages, self.budget, self.clock = stages, budget, clock
+        self.monitors = [Monitor(stages[part.stage], part, budget is not None) for part in parts]
+        self.powers = [Powers(stage, [p for p in parts if p.stage == number]) for number, stage in enumerate(stages)]
+        self.excess = [np.zeros(monitor.grid.timeline.size) for monitor in self.monitors]
+        self.binding = [np.zeros_like(powers.nodes) for powers in self.powers]
+        self.pace = tuning.pace_for(max(stage.problem.grid.timeline.size for stage in stages))
         # The heaviest scenario comes first, since it is the likeliest to show that the topology fails.
-        order = np.argsort(-time.by_scenario(self.served.real).sum(axis=2).max(axis=1), kind="stable").tolist()
-        self.groups = [[scenario] for scenario in order] if budget is None else [sorted(order)]
-        self.cells: dict[int, Cell] = {}
-        # Few snapshots are cheap enough to converge exactly; many get a margin, to finish in a few rounds.
-        self.patience = 8 if time.size <= 8 else 1
+        scenarios = stages[0].problem.grid.timeline.scenarios
+        peaks = np.max([p.served.real.sum(axis=1).reshape(scenarios, -1).max(axis=1) for p in self.powers], axis=0)
+        order = np.argsort(-peaks, kind="stable").tolist()
+        self.groups = [Group([scenario]) for scenario in order] if budget is None else [Group(sorted(order))]
+        self.timed_out = False
 
-    def _monitors(self, part: Flags) -> tuple[Monitor, Monitor]:
-        """The monitor that decides, and a linear one for snapshots that are too far out for an AC flow."""
-        problem, pays = self.problem, self.budget is not None
-        flow = AcFlow(Circuit(problem.grid, self.topology.closed, part, self.slacks, self.holding))
-        linear = Monitor(problem, self.topology, flow.linear, problem.linear_limits, pays)
-        if not problem.options.ac_correction:
-            return linear, linear
-        return Monitor(problem, self.topology, flow, problem.ac_limits, pays), linear
+    def begin(self, give_up_early: bool) -> None:
+        """Dispatch the first group. Unless `give_up_early`, one that fails still breaks its limits least."""
+        self._converge(self.groups[:1], give_up_early)
 
-    def _snapshots(self, group: int) -> Ints:
-        return np.concatenate([self.problem.grid.timeline.snapshots(scenario) for scenario in self.groups[group]])
+    def finish(self, give_up_early: bool) -> None:
+        """Dispatch the other groups, which start with the cuts of the first."""
+        first, *others = self.groups
+        if others and not self.timed_out and not (give_up_early and self.fails):
+            for group in others if first.program else []:
+                self._inherit(group, first)
+            self._converge(sorted(others, key=lambda group: group.scenarios), give_up_early)
 
-    def _cell(self, group: int) -> Cell:
-        if group not in self.cells:
-            sources = self.slacks | self.holding
-            self.cells[group] = Cell(
-                self.problem, self.topology, self.nodes, sources, self.groups[group], self.budget, self.clock
-            )
-        return self.cells[group]
+    @property
+    def fails(self) -> bool:
+        return self.timed_out or not all(map(self._holds, self.groups))
 
-    def run(self, give_up_early: bool = True) -> Dispatch:
-        """Unless `give_up_early`, a topology that fails still gets the dispatch that breaks its limits least."""
-        units, offers = self.problem.grid.units, self.problem.offers
-        released = units.stores & offers.optional & self.topology.units_on & self.nodes[units.node]
-        must_solve, groups = self.budget is not None or bool(released.any()), list(range(len(self.groups)))
-        for batch in (groups[:1], groups[1:]):
-            if batch:
-                worst = self._converge(batch, {group: [] for group in batch if must_solve}, give_up_early)
-                if give_up_early and (failures := self._failures(worst)):
-                    return self._result(failures)
-        return self._result(self._failures(max(groups, key=self._excess)))
+    def _converge(self, groups: list[Group], give_up_early: bool) -> None:
+        """Check and solve in turns, until no program changes."""
+        if unchecked := [group for group in groups if group.program is None]:
+            self._review(unchecked, 0)
+        if self.budget is not None or any(map(_releases_storage, self.powers)):
+            for group in groups:
+                self._program(group)
+        try:
+            for number in range(1, tuning.ROUNDS):
+                pending = [group for group in groups if group.changed]
+                if not pending:
+                    break
+                for group in pending:
+                    self._solve(group, untangle=number > 1)
+                self._review(pending, number)
+                stuck = [group for group in pending if not self._decide(group, number, give_up_early)]
+                if stuck and give_up_early:
+                    break
+        except OutOfTimeError:
+            self.timed_out = True
+            return
+        for group in groups:
+            if group.program and group.held is not None and not self._holds(group):
+                group.program.x = group.held
+                self._take_solution(group.program)
+                self._review([group], tuning.ROUNDS)
 
-    def _converge(self, groups: list[int], waiting: Queue, give_up_early: bool) -> int:
-        """Check and solve in turns until no cut is `waiting`. Returns the group that fares worst."""
-        unchecked = groups
-        for number in range(_ROUNDS):
-            redrawn = self._review(unchecked, number, waiting)
-            for group in (g for g in unchecked if g in self.cells):
-                cell = self.cells[group]
-                if cell.strained and group not in redrawn and not cell.tangled and self._excess(group) <= _PASSES:
-                    waiting.pop(group, None)
-                elif cell.strained and group not in redrawn and give_up_early:
-                    return group
-                if cell.tangled or (group not in waiting and self._trim_budget(cell, number)):
-                    waiting.setdefault(group, [])
-            if not waiting or number == _ROUNDS - 1:
-                break
-            unchecked = self._solve(waiting, number, give_up_early)
-        return max(groups, key=self._excess)
+    def _program(self, group: Group) -> DispatchProgram:
+        if group.program is None:
+            group.program = DispatchProgram(self.stages, self.monitors, group.scenarios, self.budget, self.clock)
+            group.changed = True
+        return group.program
 
-    def _excess(self, group: int) -> float:
-        return float(self.excess[:, self._snapshots(group)].max())
+    def _solve(self, group: Group, untangle: bool) -> None:
+        program = self._program(group)
+        program.solve(untangle)
+        group.changed = group.redrawn = False
+        self._take_solution(program)
 
-    def _solve(self, waiting: Queue, number: int, give_up_early: bool) -> list[int]:
-        solved = []
-        for group in sorted(waiting):
-            cell, was_strained = self._cell(group), self._cell(group).strained
-            for part, cuts, margin in waiting.pop(group):
-                cell.add_cuts(part, self.monitors[part][0], cuts, margin)
-            cell.solve(untangle=number > 0)
-            self.served[cell.snapshots], self.output[cell.snapshots] = cell.powers()
-            solved.append(group)
-            if cell.strained and not was_strained and give_up_early and number < _ROUNDS // 2:
-                break
-        return solved
+    def _take_solution(self, program: DispatchProgram) -> None:
+        for powers, moves in zip(self.powers, program.moves, strict=True):
+            powers.move(moves, program.x)
 
-    def _review(self, groups: list[int], number: int, waiting: Queue) -> set[int]:
-        """Check the snapshots of `groups`, and queue new cuts. Returns the groups that had a cut redrawn."""
-        snapshots, redrawn = np.sort(np.concatenate([self._snapshots(group) for group in groups])), set()
-        for part in range(len(self.monitors)):
-            for monitor, reading, wanted in self._read(part, snapshots, number):
-                if monitor is self.monitors[part][0] and number < self.patience + 8:
-                    redrawn |= self._redraw(part, groups, reading, wanted)
-                if not wanted.any():
-                    continue
-                cuts = monitor.cuts(reading, wanted)
-                self.binding[monitor.places(cuts.limit)] = True
-                most = _MARGIN * 1.5 ** max(number - self.patience - 10, 0) * (number >= self.patience)
-                margin = np.clip(4 * cuts.excess, 0, most)
+    def _decide(self, group: Group, number: int, give_up_early: bool) -> bool:
+        """Settle whether the group is solved again. Returns False if it has failed for good."""
+        program, holds = self._program(group), self._holds(group)
+        if holds:
+            group.held = program.x
+        if program.strained and not group.redrawn:
+            if holds:
+                group.changed = False
+                return True
+            if self._excess(group) > PASSES or program.overspent:
+                patience = tuning.UNSOLVED_ROUNDS if self._excess(group) == NO_SOLUTION else 1
+                if program.strained_rounds >= (patience if give_up_early else tuning.STRAINED_ROUNDS):
+                    group.changed = False
+                    return group.held is not None
+        if program.tangled:
+            group.changed = True
+        elif not group.changed and not program.strained and (over := self._overspent()) > SPARE_CHANGE:
+            # Losses within the tolerance still cost a little. Take that off the budget, and more with each round.
+            assert self.budget is not None
+            program.set_budget(min(program.cost.at(program.x), self.budget) - over * (2 + number))
+            group.changed = True
+        return True
+
+    def _review(self, groups: list[Group], number: int) -> None:
+        """Run the flow on the snapshots of `groups`, and cut where they break a limit."""
+        for part, monitor in enumerate(self.monitors):
+            powers = self.powers[monitor.part.stage]
+            snapshots = self._snapshots(part, groups)
+            if number == 0 and _must_be_planned(monitor, snapshots):
+                self.excess[part][snapshots] = NO_SOLUTION
+                self._add(part, groups, monitor.balance_cuts(snapshots), number)
+                continue
+            reading = monitor.read(snapshots, *monitor.point(powers.served[snapshots], powers.output[snapshots]))
+            powers.given[np.ix_(snapshots, monitor.circuit.sources)] = monitor.flow.source_power(reading.state)
+            if monitor.stores:
+                monitor.mind_capacity(reading, self._highest_energy(monitor))
+            self.excess[part][snapshots] = np.nan_to_num(reading.alarm.max(axis=1), nan=NO_SOLUTION)
+            wanted = monitor.worst(reading, KEPT if number == 0 else self.pace.kept)
+            if self.pace.redraws(number):
                 for group in groups:
-                    if (ours := np.isin(cuts.snapshot, self._snapshots(group))).any():
-                        waiting.setdefault(group, []).append(
-                            (part, Cuts(*(values[ours] for values in cuts)), margin[ours])
-                        )
-        return redrawn
+                    self._redraw(part, group, reading, wanted)
+            if wanted.any():
+                self._add(part, groups, monitor.cuts(reading, wanted), number)
+            for cuts in collapse_cuts(monitor, reading):
+                self._add(part, groups, cuts, number)
 
-    def _read(self, part: int, snapshots: Ints, number: int) -> list[tuple[Monitor, Reading, Flags]]:
-        """Readings, each with the limits to cut at."""
-        exact, linear = self.monitors[part]
-        if number == 0 and exact.master is not None:
-            # An island's base dispatch is usually far from what it can carry, and says nothing of its master's price.
-            reading = linear.read(snapshots, self.served, self.output)
-            wanted = linear.worst(reading, _KEPT)
-            if wanted.any() or exact.stores or self.problem.grid.units.price[exact.master] > 0:
-                wanted[:, linear.surplus] = True
-                self.excess[part, snapshots] = _NO_SOLUTION
-                return [(linear, reading, wanted)]
-        reading = exact.read(snapshots, self.served, self.output)
-        self.excess[part, snapshots] = np.nan_to_num(reading.alarm.max(axis=1), nan=_NO_SOLUTION)
-        self.given[np.ix_(snapshots, exact.circuit.sources)] = exact.flow.source_power(reading.state)
-        found = [(exact, reading, exact.worst(reading, _KEPT))]
-        if len(lost := snapshots[~reading.state.converged]):
-            reading = linear.read(lost, self.served, self.output)
-            # The voltage collapses although the linear flow sees no breach, so ask that for a better voltage.
-            calm, voltages = reading.alarm.max(axis=1) <= _KEPT, slice(linear.flow.starts[1])
-            lowest = linear.flow.quantities(reading.state)[calm, voltages].min(axis=1, keepdims=True)
-            linear.low[lost[calm], voltages] = np.maximum(linear.low[lost[calm], voltages], lowest + 0.02)
-            reading = linear.read(lost, self.served, self.output)
-            found.append((linear, reading, linear.worst(reading, _KEPT)))
-        return found
+    def _inherit(self, group: Group, first: Group) -> None:
+        """Take over the cuts of the first group, if they show that the base dispatch will not do here either."""
+        inherited = {
+            part: self.monitors[part].carried_over(cuts, group.scenarios[0])
+            for part, cuts in self._program(first).cuts.items()
+        }
+        if not any((cuts.offset > PASSES).any() for cuts in inherited.values()):
+            return
+        for part, cuts in inherited.items():
+            self.excess[part][self._snapshots(part, [group])] = NO_SOLUTION
+            self._add(part, [group], cuts, 0)
 
-    def _redraw(self, part: int, groups: list[int], reading: Reading, wanted: Flags) -> set[int]:
+    def _add(self, part: int, groups: list[Group], cuts: Cuts, number: int) -> None:
+        monitor = self.monitors[part]
+        self.binding[monitor.part.stage][monitor.places(cuts.limit)] = True
+        scenario = cuts.snapshot // monitor.grid.timeline.steps
+        for group in groups:
+            if (ours := np.isin(scenario, group.scenarios)).any():
+                margins = self.pace.margins(number, cuts.excess[ours])
+                group.changed |= self._program(group).add_cuts(part, cuts.take(ours), margins)
+
+    def _redraw(self, part: int, group: Group, reading: Reading, wanted: Flags) -> None:
         """Drop the binding cuts that prove too strict, and ask in `wanted` for fresh ones."""
-        redrawn = set()
-        for group in (g for g in groups if g in self.cells):
-            cell = self.cells[group]
-            binding, predicted = cell.binding()
-            ours = np.flatnonzero(binding & (cell.rows.part == part))
-            row = np.searchsorted(reading.snapshots, cell.snapshots[cell.rows.period[ours]])
-            limit, room = cell.rows.limit[ours], 0.02 if self.patience > 1 or cell.strained else _MARGIN
-            stale = predicted[ours] - reading.excess[row, limit] > room
-            if stale.any():
-                wanted[row[stale], limit[stale]] = True
-                cell.drop_cuts(np.isin(np.arange(len(binding)), ours[stale]))
-                redrawn.add(group)
-        return redrawn
+        if group.program is None or part not in group.program.rows:
+            return
+        position, snapshot, limit, predicted = group.program.binding_cuts(part)
+        row = np.searchsorted(reading.snapshots, snapshot)
+        pace = tuning.EXACT if group.program.strained else self.pace
+        stale = (predicted - reading.excess[row, limit] > pace.too_strict) & (limit != COLLAPSE)
+        if stale.any():
+            wanted[row[stale], limit[stale]] = True
+            group.program.drop_cuts(part, position[stale])
+            group.changed = group.redrawn = True
 
-    def _schedule(self) -> Schedule:
-        given = np.where(self.slacks, self.given, self.output.real + 1j * self.given.imag)
-        output: Complexes = np.where((self.slacks | self.holding) & ~np.isnan(given), given, self.output)
-        return Schedule(self.topology, self.served, output, self.holding)
+    def _snapshots(self, part: int, groups: Sequence[Group]) -> Ints:
+        scenarios = [scenario for group in groups for scenario in group.scenarios]
+        return self.powers[self.monitors[part].part.stage].snapshots(scenarios)
+
+    def _highest_energy(self, monitor: Monitor) -> Floats:
+        """By scenario, the most that a master really stores during its stage."""
+        energy = stored_energy(self.stages, self._schedules())[monitor.part.stage]
+        return np.asarray(monitor.grid.timeline.by_scenario(energy)[:, :, monitor.master].max(axis=1))
+
+    def _excess(self, group: Group) -> float:
+        return max(float(excess[self._snapshots(part, [group])].max()) for part, excess in enumerate(self.excess))
+
+    def _schedules(self) -> list[Schedule]:
+        return [powers.schedule() for powers in self.powers]
 
     def _overspent(self) -> float:
         if self.budget is None:
             return 0.0
-        return max(expected_cost(self.problem, self._schedule(), self.nodes) - self.budget, 0.0)
+        cost = sum(expected_cost(powers.stage.problem, powers.schedule(), powers.nodes) for powers in self.powers)
+        return max(cost - self.budget, 0.0)
 
-    def _trim_budget(self, cell: Cell, number: int) -> bool:
-        """Losses within the tolerance still cost a little, so take that off the budget."""
-        if self.budget is None or cell.strained or (over := self._overspent()) <= _SPARE_CHANGE:
-            return False
-        cell.set_budget(min(cell.cost.at(cell.x), self.budget) - over * (2 + number))
-        return True
+    def _holds(self, group: Group) -> bool:
+        tangled = group.program is not None and group.program.tangled
+        return self._excess(group) <= PASSES and self._overspent() <= 10 * SPARE_CHANGE and not tangled
 
-    def _failures(self, group: int) -> list[Failure]:
-        cell, excess, snapshots = self.cells.get(group), self._excess(group), self._snapshots(group)
-        if excess <= _PASSES and self._overspent() <= 10 * _SPARE_CHANGE and not (cell and cell.tangled):
-            return []
-        blame = np.zeros(self.problem.grid.timeline.size)
-        if cell and cell.strained:
-            blame[snapshots] = cell.blame
-        if not blame.any():
-            blame[snapshots[self.excess[:, snapshots].max(axis=0).argmax()]] = 1
-        return [Failure(self.nodes, excess, blame, bool(cell and cell.hopeless), cell.overspent if cell else 0.0)]
+    def _failures(self) -> list[list[Failure]]:
+        """By stage. They describe the group that fares worst."""
+        if not self.fails:
+            return [[] for _ in self.stages]
+        failing = [group for group in self.groups if not self._holds(group)] or self.groups
+        group = max(failing, key=lambda group: (bool(group.program and group.program.strained), self._excess(group)))
+        program, blame = group.program, [np.zeros(len(powers.served)) for powers in self.powers]
+        for part, monitor in enumerate(self.monitors):
+            if program and program.strained:
+                blame[monitor.part.stage][self._snapshots(part, [group])] += program.blame(part)
+        if not any(own.any() for own in blame):
+            part = int(np.argmax([excess.max() for excess in self.excess]))
+            blame[self.monitors[part].part.stage][self.excess[part].argmax()] = 1
+        excess = NO_SOLUTION if self.timed_out else self._excess(group)
+        overspent = program.overspent if program else 0.0
+        return [
+            [Failure(powers.nodes, excess, own, overspent, self.timed_out)] if own.any() else []
+            for powers, own in zip(self.powers, blame, strict=True)
+        ]
 
-    def _result(self, failures: list[Failure]) -> Dispatch:
-        prices, demand = np.zeros((len(self.served), len(self.parts))), np.abs(self.served).mean(axis=0)
-        sizes = np.sqrt([demand @ part[self.problem.grid.loads.node] for part in self.parts])
-        for cell in self.cells.values():
-            prices[cell.snapshots] = cell.prices(len(self.parts)) * sizes
-        return Dispatch(self._schedule(), failures, self.binding, prices)
+    def result(self) -> list[Dispatch]:
+        """One for each stage."""
+        prices = [[np.zeros((len(powers.served), 0))] for powers in self.powers]
+        for part, monitor in enumerate(self.monitors):
+            served = self.powers[monitor.part.stage].served
+            size = np.sqrt(np.abs(served).mean(axis=0) @ monitor.part.nodes[monitor.grid.loads.node])
+            own = np.zeros((len(served), 1))
+            for group in self.groups:
+                if group.program:
+                    own[self._snapshots(part, [group]), 0] = group.program.prices(part) * size
+            prices[monitor.part.stage].append(own)
+        return list(map(Dispatch, self._schedules(), self._failures(), self.binding, map(np.hstack, prices)))
+
+
+def _must_be_planned(monitor: Monitor, snapshots: Ints) -> bool:
+    """An island's base dispatch is often far from what it can carry, and says nothing of its master's price."""
+    if monitor.master is None:
+        return False
+    overloaded = (monitor.lossless_power(snapshots) > monitor.p_max[snapshots]).any()
+    return bool(overloaded or monitor.stores or monitor.priced)
+
+
+def _releases_storage(powers: Powers) -> bool:
+    """Storage that is freed from its own schedule has no base dispatch to keep."""
+    problem, topology = powers.stage
+    units = problem.grid.units
+    return bool((units.stores & problem.offers.optional & topology.units_on & powers.nodes[units.node]).any())

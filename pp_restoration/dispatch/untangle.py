@@ -1,34 +1,32 @@
 """Solves a dispatch whose moves exclude each other, mostly without branching."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy.sparse import csr_array
 
 from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.clock import Clock
-from pp_restoration.model.devices import Devices
+from pp_restoration.model.devices import Devices, Rivals
 from pp_restoration.model.exclusions import add_exclusion_binaries
-from pp_restoration.solvers.backends import Effort, Solution
-from pp_restoration.solvers.program import Linear, Program
+from pp_restoration.model.writers import ArrayProgram
+from pp_restoration.solvers.interface import Effort, Solution
+from pp_restoration.solvers.program import Linear
 
-_USED_MW = 1e-7
+_USED_MW = 1e-7  # the solver's tolerance
 _FEW_MOVES = 40  # up to this many are worth branching on at once
 _MANY_MOVES = 400  # beyond this, branching takes longer than trying another topology
-_SETTLED_PER_DIVE = 0.34
-_NODES = 300
+_SETTLED_PER_DIVE = 0.34  # the share of the winning moves whose rivals are banned at once
+_NODES = 300  # a limit on nodes, unlike one on time, gives the same result on every machine
+_GAP = 1e-4  # as small as the least of the dispatch's weights
 
 
 class Untangler:
     """Relaxes the exclusions, then bans the rivals of the most used moves, a few at a time, until none clash."""
 
-    def __init__(self, program: Program, devices: Devices, clock: Clock) -> None:
+    def __init__(self, program: ArrayProgram, devices: Devices, clock: Clock) -> None:
         self.program, self.devices, self.clock = program, devices, clock
-        sets = devices.exclusions
-        members = program.columns(np.fromiter((item for rivals in sets for item, _ in rivals), object))
-        self.columns, member = np.unique(members, return_inverse=True)
-        starts = np.cumsum([0, *map(len, sets)])
-        belongs = csr_array((np.ones(len(member)), member, starts), shape=(len(sets), len(self.columns)))
-        pairs = np.column_stack((belongs.T @ belongs).nonzero())
-        self.rivals = pairs[pairs[:, 0] != pairs[:, 1]]
+        self.columns, self.rivals = _pairs(program, devices.exclusions)
+        self.most = program.upper[self.columns]
         self.banned: Flags = np.zeros(len(self.columns), bool)
         self.has_binaries = False
 
@@ -37,10 +35,10 @@ class Untangler:
 
     def relaxed(self, objective: Linear) -> Solution:
         banned = self.columns[self.banned]
-        return self.program.solve(objective, fixed=(banned, np.zeros(len(banned))))
+        return self.program.solve(objective, fixed=(banned, np.zeros(len(banned))), seconds=self.clock.remaining)
 
     def solve(self, objective: Linear) -> Solution:
-        """A solution without clashes. Without one, an infinite bound is proof that none exists."""
+        """A solution without clashes."""
         few = len(self.columns) <= _FEW_MOVES
         if self.banned.any() and not few and (solution := self._dive(self.relaxed(objective), objective)).x is not None:
             return solution
@@ -56,7 +54,7 @@ class Untangler:
         while solution.x is not None and self.clashes(solution.x):
             used = solution.x[self.columns]
             clashing = self.rivals[(used > _USED_MW)[self.rivals].all(axis=1)]
-            rank = np.argsort(np.argsort(used / self.program.upper[self.columns], kind="stable"))
+            rank = np.argsort(np.argsort(used / self.most, kind="stable"))
             winners = np.setdiff1d(clashing[:, 0], clashing[rank[clashing[:, 0]] < rank[clashing[:, 1]], 0])
             winners = winners[np.argsort(-used[winners], kind="stable")]
             batch, before = winners[: int(np.ceil(len(winners) * _SETTLED_PER_DIVE))], self.banned
@@ -74,17 +72,24 @@ class Untangler:
     def _branch(self, objective: Linear, few: bool) -> Solution:
         if not self.has_binaries:
             add_exclusion_binaries(self.devices)
-            self.program.sync()
             self.has_binaries = True
         self.banned[:] = False
-        effort = (
-            Effort(max(self.clock.remaining, 1.0), 1e-4, _NODES)
-            if few
-            else Effort(self.clock.remaining, np.inf, _NODES)
-        )
-        found = self.program.solve(objective, effort)
+        found = self.program.solve(objective, Effort(self.clock.remaining, _GAP if few else np.inf, _NODES))
         if found.x is None:
             return found
         used = found.x[self.columns]
         self.banned[self.rivals[(used[self.rivals[:, 0]] > np.maximum(used[self.rivals[:, 1]], _USED_MW)), 1]] = True
         return self._dive(self.relaxed(objective), objective)
+
+
+def _pairs(program: ArrayProgram, exclusions: Sequence[Rivals]) -> tuple[Ints, Ints]:
+    """The columns of all moves that have a rival, and each pair of rivals among them, in both orders."""
+    found = [np.zeros((0, 2), int)]
+    for rivals in exclusions:
+        members = program.columns(rivals.items)
+        one, other = np.nonzero(~np.eye(members.shape[1], dtype=bool))
+        found.append(np.column_stack([members[:, one].ravel(), members[:, other].ravel()]))
+    pairs = np.concatenate(found)
+    pairs = pairs[(pairs >= 0).all(axis=1)]
+    columns, moves = np.unique(pairs, return_inverse=True)
+    return columns, moves.reshape(pairs.shape)

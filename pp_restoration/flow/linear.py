@@ -10,6 +10,10 @@ from pp_restoration.arrays import Complexes, Floats, Ints, ratio
 from pp_restoration.flow.circuit import Circuit
 from pp_restoration.flow.solver import Flow, State
 
+# Below this voltage the root of the level is continued as a line, so that a heavy overload still has a gradient.
+_FLOOR_PU = 0.5
+_FLOOR = _FLOOR_PU**2
+
 
 class LinearFlow(Flow):
     """A branch carries conj(1 / z) * (difference of squared voltage / 2 - j * difference of angle)."""
@@ -29,9 +33,8 @@ class LinearFlow(Flow):
         np.add.at(self.shunt, circuit.ends, np.conj(circuit.end_shunt))
 
     def magnitude(self, level: Floats) -> tuple[Floats, Floats]:
-        # Far below any limit the root is continued as a line, so that a heavy overload still has a gradient.
-        root = np.sqrt(np.maximum(level, 0.25))
-        return root + np.minimum(level - 0.25, 0), 0.5 / root
+        root = np.sqrt(np.maximum(level, _FLOOR))
+        return root + np.minimum(level - _FLOOR, 0), 0.5 / root
 
     def _flows(self, state: State) -> Complexes:
         ends = self.circuit.ends
@@ -48,7 +51,7 @@ class LinearFlow(Flow):
 
     def _end_power(self, state: State) -> tuple[Complexes, Floats]:
         power = self._flows(state)[..., None] * [1, -1] + np.conj(self.circuit.end_shunt)
-        return power, np.sqrt(np.maximum(state.level[:, self.circuit.ends], 0.25))
+        return power, np.sqrt(np.maximum(state.level[:, self.circuit.ends], _FLOOR))
 
     def currents(self, state: State) -> Floats:
         power, vm = self._end_power(state)
@@ -58,16 +61,11 @@ class LinearFlow(Flow):
         power, vm = (values[row, branch, end] for values in self._end_power(state))
         direction = np.conj(ratio(power, np.abs(power))) * (1 - 2 * end) / vm
         slopes = (direction[:, None] * self.slopes[branch]).real
-        slopes[np.arange(len(row)), 2 * end + 1] -= np.abs(power) / (2 * vm**3) * (vm > 0.5)
+        slopes[np.arange(len(row)), 2 * end + 1] -= np.abs(power) / (2 * vm**3) * (vm > _FLOOR_PU)
         return np.asarray(slopes)
 
     def solve(self, injection: Complexes, vm_set: Floats) -> State:
-        circuit = self.circuit
-        state = State(np.zeros(injection.shape), np.ones(injection.shape), np.zeros(injection.shape, complex))
-        # Only an ext_grid sets an angle. A slack gen takes that of an ext_grid on its bus, else 0.
-        sets_angle = circuit.grid.units.table[circuit.sources] == "ext_grid"
-        state.angle[:, circuit.source_terminal[sets_angle]] = circuit.grid.units.va_set[circuit.sources[sets_angle]]
-        state.level[:, circuit.source_terminal] = vm_set**2
+        state = self._flat_start(vm_set**2)
         # The second step only removes the rounding error that very short lines cause.
         for _ in range(2):
             self._step(state, injection, self._factorise(state))

@@ -1,23 +1,32 @@
 """Newton's method and its adjoint, for many snapshots of one circuit at once.
 
 Each terminal has a P and a Q balance, and two unknowns: its angle and its voltage. Where a source fixes one of
-them, the source's P or Q takes its place. Snapshots are blocks on the diagonal of one sparse matrix.
+them, the source's P or Q takes its place.
 """
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
+from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
 from pp_restoration.arrays import Complexes, Flags, Floats, Ints, ratio
 from pp_restoration.flow.circuit import Circuit
+from pp_restoration.flow.jacobian import Jacobian
 
+# The Mvar by which a source lies outside its Q capability curve.
+BEYOND_CURVE = "beyond_curve_mvar"
+PRECISION = 1e-9  # in pu and radians
+# Keeps one factorisation within the processor's cache.
 _TERMINALS_PER_BATCH = 50_000
-_FACTORISATIONS, _STEPS_PER_FACTORISATION = 12, 5
-_PRECISION = 1e-9
+# Newton's method needs about five factorisations where there is a solution, and twice that next to voltage collapse.
+_FACTORISATIONS = 12
+# A factorisation costs far more than a step, so every third one serves several, as long as they are small.
+_REUSED_EVERY, _STEPS_PER_FACTORISATION, _SMALL_STEP = 3, 5, 0.05
+# An iteration that makes such a step, or reaches such a voltage, does not come back.
+_WILD_STEP, _COLLAPSED_PU = 10, 0.1
 
 
 class State(NamedTuple):
@@ -36,7 +45,10 @@ class State(NamedTuple):
 
 
 class Flow(ABC):
-    """A power flow model. Its `quantities` are laid out as: voltages, loadings, then P, Q and |S| of the sources."""
+    """A power flow model. Its `quantities` stand side by side, each named as its kind of limit is.
+
+    `elements` has the nodes, branches or units that each is measured at, and `spans` its columns.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         self.circuit = circuit
@@ -44,12 +56,15 @@ class Flow(ABC):
         self.fixed[circuit.source_terminal[circuit.is_slack], 0] = True
         self.fixed[circuit.source_terminal, 1] = True
         self.rating = circuit.grid.branches.rating[circuit.branches] / 100
-        self.starts = np.cumsum([0, len(circuit.nodes), len(circuit.branches), *[len(circuit.sources)] * 3])
+        self.elements = {"vm_pu": circuit.nodes, "loading_percent": circuit.branches}
+        self.elements |= dict.fromkeys(("p_mw", "q_mvar", "s_mva", BEYOND_CURVE), circuit.sources)
+        self.starts = [0, *accumulate(map(len, self.elements.values()))]
+        self.spans = {name: slice(*self.starts[i : i + 2]) for i, name in enumerate(self.elements)}
+        self.width = self.starts[-1]
         own, (first, second) = np.arange(circuit.size), circuit.ends.T
         # Entries of the nodal matrices: each terminal with itself, then each branch's four.
         self.rows = np.concatenate([own, first, first, second, second])
         self.columns = np.concatenate([own, first, second, first, second])
-        self._lay_out_jacobian()
 
     @abstractmethod
     def magnitude(self, level: Floats) -> tuple[Floats, Floats]:
@@ -78,13 +93,18 @@ class Flow(ABC):
     def quantities(self, state: State) -> Floats:
         circuit = self.circuit
         power = self.source_power(state)
-        vm = self.magnitude(state.level)[0][:, circuit.terminal[circuit.nodes]]
-        return np.hstack([vm, (self.currents(state) / self.rating).max(axis=2), power.real, power.imag, np.abs(power)])
+        values = {
+            "vm_pu": self.magnitude(state.level)[0][:, circuit.terminal[circuit.nodes]],
+            "loading_percent": (self.currents(state) / self.rating).max(axis=2),
+            "p_mw": power.real,
+            "q_mvar": power.imag,
+            "s_mva": np.abs(power),
+            BEYOND_CURVE: circuit.grid.beyond_curves(circuit.sources, power),
+        }
+        return np.hstack([values[name] for name in self.spans])
 
     def source_power(self, state: State) -> Complexes:
-        circuit = self.circuit
-        supply = state.supply[:, circuit.source_terminal]
-        return supply.real * circuit.p_share + 1j * (supply.imag * circuit.q_share + circuit.q_offset)
+        return self.circuit.source_power(state.supply, lambda: self.outflow(state))
 
     def gradients(self, state: State, row: Ints, quantity: Ints) -> Complexes:
         """For pairs of snapshot and quantity, sorted by snapshot: d/dP + j d/dQ by the injection at each terminal."""
@@ -101,31 +121,60 @@ class Flow(ABC):
             result[ours] = picked[..., 0] + 1j * picked[..., 1]
         return result
 
+    def collapse_normals(self, state: State, injection: Complexes) -> Complexes:
+        """For states next to voltage collapse: the direction, in injections, in which there soon is no solution.
+
+        There the Jacobian is nearly singular, so one solve each way brings out its left null vector.
+        """
+        factors = self._factorise(state)
+        drift = factors.solve(np.ascontiguousarray(injection).view(float).ravel()).reshape(len(injection), -1, 2)
+        normal = factors.solve((drift * ~self.fixed).ravel(), trans="T")
+        return np.asarray(normal.view(complex).reshape(injection.shape))
+
     def _slopes(self, state: State, row: Ints, quantity: Ints) -> tuple[Ints, Floats]:
-        """Each quantity's derivatives by the four or fewer unknowns that it depends on."""
-        circuit = self.circuit
-        kind = np.searchsorted(self.starts, quantity, side="right") - 1
-        item = quantity - self.starts[kind]
+        """Each quantity's derivatives by the four or fewer unknowns that it depends on, at two terminals."""
         terminal, slope = np.zeros((len(row), 2), int), np.zeros((len(row), 4))
-        at = kind == 0
-        terminal[at, 0] = circuit.terminal[circuit.nodes[item[at]]]
-        slope[at, 1] = self.magnitude(state.level[row[at], terminal[at, 0]])[1]
-        at = kind == 1
-        if at.any():
-            end = (self.currents(state)[row[at], item[at]] / self.rating[item[at]]).argmax(axis=1)
-            terminal[at] = circuit.ends[item[at]]
-            slope[at] = self.current_slopes(state, row[at], item[at], end) / self.rating[item[at], end, None]
-        slope *= ~self.fixed[terminal].reshape(-1, 4)
-        at = kind >= 2
-        power = self.source_power(state)[row[at], item[at]]
-        direction = np.select([kind[at] == 2, kind[at] == 3], [1, 1j], ratio(power, np.abs(power)))
-        terminal[at, 0] = circuit.source_terminal[item[at]]
-        slope[at, 0] = direction.real * circuit.p_share[item[at]]
-        slope[at, 1] = direction.imag * circuit.q_share[item[at]]
+        for name, span in self.spans.items():
+            at = (quantity >= span.start) & (quantity < span.stop)
+            if not at.any():
+                continue
+            item = quantity[at] - span.start
+            if name == "vm_pu":
+                terminal[at, 0], slope[at, 1] = self._voltage_slopes(state, row[at], item)
+            elif name == "loading_percent":
+                terminal[at], slope[at] = self._loading_slopes(state, row[at], item)
+            else:
+                terminal[at, 0], slope[at, :2] = self._source_slopes(name, state, row[at], item)
         return (2 * terminal[:, :, None] + np.arange(2)).reshape(-1, 4), slope
 
+    def _voltage_slopes(self, state: State, row: Ints, node: Ints) -> tuple[Ints, Floats]:
+        terminal = self.circuit.terminal[self.circuit.nodes[node]]
+        return terminal, self.magnitude(state.level[row, terminal])[1] * ~self.fixed[terminal, 1]
+
+    def _loading_slopes(self, state: State, row: Ints, branch: Ints) -> tuple[Ints, Floats]:
+        end = (self.currents(state)[row, branch] / self.rating[branch]).argmax(axis=1)
+        terminal = self.circuit.ends[branch]
+        slope = self.current_slopes(state, row, branch, end) / self.rating[branch, end, None]
+        return terminal, slope * ~self.fixed[terminal].reshape(-1, 4)
+
+    def _source_slopes(self, name: str, state: State, row: Ints, source: Ints) -> tuple[Ints, Floats]:
+        circuit, power = self.circuit, self.source_power(state)[row, source]
+        directions: dict[str, Any] = {"p_mw": 1 + 0j, "q_mvar": 1j, "s_mva": ratio(power, np.abs(power))}
+        direction = circuit.curve_normals(source, power) if name == BEYOND_CURVE else directions[name]
+        slope = [np.real(direction) * circuit.p_share[source], np.imag(direction) * circuit.q_share[source]]
+        return circuit.source_terminal[source], np.column_stack(slope)
+
+    def _flat_start(self, source_level: Floats) -> State:
+        circuit, shape = self.circuit, (len(source_level), self.circuit.size)
+        state = State(np.zeros(shape), np.ones(shape), np.zeros(shape, complex))
+        # Only an ext_grid sets an angle. A slack gen takes that of an ext_grid on its bus, else 0.
+        sets_angle = circuit.grid.units.table[circuit.sources] == "ext_grid"
+        state.angle[:, circuit.source_terminal[sets_angle]] = circuit.grid.units.va_set[circuit.sources[sets_angle]]
+        state.level[:, circuit.source_terminal] = source_level
+        return state
+
     def _newton(self, state: State, injection: Complexes) -> State:
-        """Iterate `state` in place. A factorisation serves several steps, since it costs far more than one."""
+        """Iterate `state` in place."""
         for batch in self._batches(len(injection)):
             pending = np.arange(len(injection))[batch]
             for attempt in range(_FACTORISATIONS):
@@ -135,15 +184,15 @@ class Flow(ABC):
                 # A singular matrix, like an overflow, means that there is no solution nearby.
                 with np.errstate(all="ignore"), suppress(RuntimeError):
                     factors = self._factorise(part)
-                    for _ in range(1 if attempt % 3 else _STEPS_PER_FACTORISATION):
+                    for _ in range(1 if attempt % _REUSED_EVERY else _STEPS_PER_FACTORISATION):
                         moved = self._step(part, injection[pending], factors)
-                        if not (moved > _PRECISION).any() or (moved > 0.05).any():
+                        if not (moved > PRECISION).any() or (moved > _SMALL_STEP).any():
                             break
                 for whole, values in zip(state, part, strict=True):
                     whole[pending] = values
-                lost = ~(moved < 10) | ~(self.magnitude(part.level)[0].min(axis=1) > 0.1)
+                lost = ~(moved < _WILD_STEP) | ~(self.magnitude(part.level)[0].min(axis=1) > _COLLAPSED_PU)
                 self._blank(state, pending[lost])
-                pending = pending[~lost & (moved > _PRECISION)]
+                pending = pending[~lost & (moved > PRECISION)]
             self._blank(state, pending)
         return state
 
@@ -164,23 +213,9 @@ class Flow(ABC):
         size = max(1, _TERMINALS_PER_BATCH // self.circuit.size)
         return [slice(start, start + size) for start in range(0, count, size)]
 
-    def _lay_out_jacobian(self) -> None:
-        """Find once where each derivative lands in a block, in compressed-column order."""
-        size = 2 * self.circuit.size
-        rows = np.concatenate([2 * self.rows + balance for _ in (0, 1) for balance in (0, 1)])
-        columns = np.concatenate([2 * self.columns + unknown for unknown in (0, 1) for _ in (0, 1)])
-        places, landing = np.unique(columns * size + rows, return_inverse=True)
-        fixed = self.fixed.ravel()
-        self._collect = csc_array((~fixed[columns] * 1.0, (np.arange(len(rows)), landing)), (len(rows), len(places)))
-        self._place_rows = places % size
-        self._source_entries = -1.0 * (fixed[places // size] & (places // size == self._place_rows))
-        self._per_column = np.bincount(places // size, minlength=size)
+    @cached_property
+    def _jacobian(self) -> Jacobian:
+        return Jacobian(self.rows, self.columns, self.fixed)
 
     def _factorise(self, state: State) -> Any:
-        count, size = len(state.level), 2 * self.circuit.size
-        by_angle, by_level = self.derivatives(state)
-        entries = np.hstack([by_angle.real, by_angle.imag, by_level.real, by_level.imag]) @ self._collect
-        rows = (self._place_rows + size * np.arange(count)[:, None]).ravel()
-        starts = np.concatenate([[0], np.tile(self._per_column, count).cumsum()])
-        matrix = csc_array(((entries + self._source_entries).ravel(), rows, starts), shape=(size * count,) * 2)
-        return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=1)
+        return self._jacobian.factors(*self.derivatives(state))

@@ -1,39 +1,49 @@
 """Puts the constraint families together. The same functions serve averaged, full and fixed-switch models."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from pp_restoration.arrays import Flags
-from pp_restoration.model.demand_response import add_curtailable, add_shiftable, add_transferable
+from pp_restoration.arrays import Flags, ratio
+from pp_restoration.model.demand_response import add_delayed, add_shiftable
 from pp_restoration.model.devices import Devices, Status
 from pp_restoration.model.exclusions import add_exclusion_binaries, add_relaxed_exclusions
 from pp_restoration.model.generation import add_active_power, add_master_ratings, add_reactive_power
+from pp_restoration.model.horizon import Horizon
 from pp_restoration.model.loads import add_demand, add_shedding
 from pp_restoration.model.periods import Periods
 from pp_restoration.model.power_flow import PowerFlow
 from pp_restoration.model.storage import add_storage
 from pp_restoration.model.switching import Switching
-from pp_restoration.network.topology import Topology, usable_units
+from pp_restoration.model.writers import ArrayProgram
 from pp_restoration.problem.problem import Problem
+from pp_restoration.problem.stages import Stage
+
+# Even a scenario that never happens gets a sensible dispatch: it counts for this share of an average one.
+_LEAST_CHANCE = 1e-4
 
 
 def add_devices(block: Any, problem: Problem, periods: Periods, area: Flags, status: Status, passive: Flags) -> Devices:
-    """All loads and units in `area`. The power flow decides the Q of `passive` units, and the P too of roots."""
-    units = problem.grid.units
-    present = usable_units(problem.grid) & area[units.node]
+    """All loads and units in `area`, for a plan of one stage."""
     devices = Devices(block, problem, periods, area, status)
-    add_demand(devices)
-    add_shedding(devices)
-    add_shiftable(devices)
-    add_curtailable(devices)
-    add_transferable(devices)
-    add_active_power(devices, present & ~(passive & units.is_root))
-    add_reactive_power(devices, present & ~passive)
-    add_storage(devices, present)
-    add_relaxed_exclusions(devices)
+    add_families(Horizon([devices]), [passive])
     return devices
+
+
+def add_families(horizon: Horizon, passive: Sequence[Flags]) -> None:
+    """In each stage, the power flow decides the Q of `passive` units, and the P too of roots."""
+    for devices, held in zip(horizon.stages, passive, strict=True):
+        add_demand(devices)
+        add_shedding(devices)
+        add_active_power(devices, devices.present & ~(held & devices.problem.grid.units.is_root))
+        add_reactive_power(devices, devices.present & ~held)
+    add_shiftable(horizon)
+    add_delayed(horizon)
+    add_storage(horizon)
+    add_relaxed_exclusions(horizon.first)
 
 
 def add_operation(model: Any, switching: Switching, periods: Periods) -> PowerFlow:
@@ -47,8 +57,22 @@ def add_operation(model: Any, switching: Switching, periods: Periods) -> PowerFl
     return PowerFlow(block, devices, switching)
 
 
-def dispatch_model(problem: Problem, periods: Periods, topology: Topology, nodes: Flags, sources: Flags) -> Devices:
-    """The devices at the energised `nodes` of a fixed topology. The network comes in later, as cuts."""
-    decided = (nodes, topology.loads_on, topology.units_on, topology.masters)
-    status = Status(*(flags.astype(float).astype(object) for flags in decided))
-    return add_devices(pyo.ConcreteModel("dispatch"), problem, periods, nodes, status, sources)
+def dispatch_model(
+    program: ArrayProgram, stages: Sequence[Stage], scenarios: list[int], nodes: Sequence[Flags], held: Sequence[Flags]
+) -> Horizon:
+    """The devices at each stage's energised `nodes`, under its topology. The network comes in later, as cuts.
+
+    The objective is an expectation given that one of `scenarios` happens.
+    """
+    chances = stages[0].problem.grid.timeline.probabilities[scenarios]
+    chances = np.maximum(ratio(chances, chances.sum(), 1.0), _LEAST_CHANCE / len(scenarios))
+    devices = []
+    for (problem, topology), area in zip(stages, nodes, strict=True):
+        decided = (area, topology.loads_on, topology.units_on, topology.masters)
+        status = Status(*(flags.astype(float).astype(object) for flags in decided))
+        time = problem.grid.timeline
+        periods = replace(Periods.chronological(time, scenarios), hours=np.outer(chances, time.lengths_h).ravel())
+        devices.append(Devices(program, problem, periods, area, status))
+    horizon = Horizon(devices)
+    add_families(horizon, held)
+    return horizon

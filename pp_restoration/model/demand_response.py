@@ -4,149 +4,88 @@ import numpy as np
 
 from pp_restoration.arrays import Floats, Ints, Objects
 from pp_restoration.model.devices import Devices
-from pp_restoration.model.loads import flexible_loads, power_per_mw, unserved_rates
-from pp_restoration.solvers.terms import constraints, is_number, total
+from pp_restoration.model.horizon import Horizon
+from pp_restoration.model.loads import power_per_mw, unserved_rates
+from pp_restoration.problem.contracts import Contract, shifted
+from pp_restoration.problem.relief import delayed_relief, shiftable_relief
 
-REBOUND = (0.6, 0.3, 0.1)
 
-
-def add_shiftable(devices: Devices) -> None:
+def add_shiftable(horizon: Horizon) -> None:
     """Eq. 28 to 32. A rise and a cut in one step cancel at a cost, so their exclusion needs no constraint."""
-    rows = flexible_loads(devices, "shiftable")
-    time, rooms = devices.problem.grid.timeline, _contract_room(devices, rows)
-    cut, rise = _cut_and_rise(devices, "shiftable", rows, *rooms)
-    _no_net_rise(devices, "shiftable", cut, rise)
-    if len(rows) and not devices.periods.steps:
-        spans = -devices.periods.slack_spans()
-        most = [_best_shift(weights, *map(time.by_scenario, rooms)) for weights in _by_step(devices, spans)]
-        gate = devices.status.loads[rows]
-        devices.bound_relief("shiftable_relief", spans, cut, rise, np.reshape(most, (-1, len(rows))), gate)
+    devices = horizon.first
+    for contract in horizon.contracts.shiftable():
+        cuts, rises = _add_moves(horizon, contract)
+        _no_net_rise(horizon, contract, cuts, rises)
+        if not horizon.in_order:
+            spans, time = -devices.periods.slack_spans(), devices.problem.grid.timeline
+            most = [shiftable_relief(time, contract, weights) for weights in spans @ devices.periods.shares]
+            _bound_relief(devices, contract, spans, cuts[0], rises[0], np.reshape(most, (-1, len(contract.rows))))
 
 
-def add_curtailable(devices: Devices) -> None:
-    """Eq. 33 to 37. A cut comes back over the next three hours, and no new cut is made meanwhile."""
-    rows, time = flexible_loads(devices, "curtailable"), devices.problem.grid.timeline
-    returned = np.interp(np.arange(time.steps) * time.step_h, range(len(REBOUND) + 1), np.cumsum([0, *REBOUND]))
-    shares = {lag + 1: share for lag, share in enumerate(np.diff(returned).tolist()) if share > 1e-9}
-    _add_delayed(devices, "curtailable", rows, shares, may_spill=True)
+def add_delayed(horizon: Horizon) -> None:
+    """Eq. 33 to 42. A curtailable or transferable load gets each cut back, and is never cut while it does."""
+    devices = horizon.first
+    for contract in horizon.contracts.delayed():
+        cuts, rises = _add_moves(horizon, contract)
+        if horizon.in_order:
+            _link_steps(horizon, contract, horizon.join(cuts), horizon.join(rises))
+        else:
+            spans = np.vstack([devices.periods.tight_spans(), -devices.periods.slack_spans()])
+            most = delayed_relief(devices.problem.grid.timeline, contract, spans @ devices.periods.shares)
+            _bound_relief(devices, contract, spans, cuts[0], rises[0], most)
+            _no_net_rise(horizon, contract, cuts, rises)
 
 
-def add_transferable(devices: Devices) -> None:
-    """Eq. 38 to 42. A cut is used `dr_shift_h` earlier, and needs that step to lie in the horizon."""
-    rows, loads = flexible_loads(devices, "transferable"), devices.problem.grid.loads
-    for shift in sorted(set(loads.dr_shift[rows].tolist()) - {0}):
-        name = f"transferable_{abs(shift)}_{'earlier' if shift > 0 else 'later'}"
-        _add_delayed(devices, name, rows[loads.dr_shift[rows] == shift], {-shift: 1.0}, may_spill=False)
+def _add_moves(horizon: Horizon, contract: Contract) -> tuple[list[Objects], list[Objects]]:
+    """The cuts of each stage, and its rises."""
+    cuts, rises, rows = [], [], contract.rows
+    rooms = zip(horizon.stages, horizon.split(contract.cut_room), horizon.split(contract.rise_room), strict=True)
+    for devices, cut_room, rise_room in rooms:
+        cuts.append(_add_move(devices, f"{contract.name}_cut", rows, cut_room, 1))
+        rises.append(_add_move(devices, f"{contract.name}_rise", rows, rise_room, -1))
+    return cuts, rises
 
 
-def _contract_room(devices: Devices, rows: Ints) -> tuple[Floats, Floats]:
-    loads, demand = devices.problem.grid.loads, np.maximum(devices.problem.counted[:, rows], 0)
-    return demand * loads.dr_down[rows], demand * loads.dr_up[rows]
-
-
-def _cut_and_rise(devices: Devices, name: str, rows: Ints, cut_room: Floats, rise_room: Floats) -> list[Objects]:
-    loads, gate = devices.problem.grid.loads, devices.status.loads[rows]
+def _add_move(devices: Devices, name: str, rows: Ints, room: Floats, sign: int) -> Objects:
+    loads = devices.problem.grid.loads
     price = loads.dr_price[rows] * ~devices.problem.fed[loads.node[rows]]
-    return [
-        devices.move(
-            f"{name}_{direction}",
-            loads,
-            rows,
-            room,
-            sign * power_per_mw(devices, rows),
-            gate,
-            cost=price,
-            drift=1.0,
-            **{tally: sign * rate for tally, rate in unserved_rates(devices, rows).items()},
-        )
-        for direction, sign, room in (("cut", 1, cut_room), ("rise", -1, rise_room))
-    ]
+    missed = {tally: sign * rate for tally, rate in unserved_rates(devices, rows).items()}
+    effect, gate = sign * power_per_mw(devices, rows), devices.status.loads[rows]
+    return devices.move(name, loads, rows, room, effect, gate, cost=price, drift=1.0, **missed)
 
 
-def _no_net_rise(devices: Devices, name: str, cut: Objects, rise: Objects) -> None:
-    periods = devices.periods
-    if periods.steps:
-        runs = [(slice(k, k + periods.steps), np.ones(periods.steps)) for k in range(0, len(periods), periods.steps)]
-    else:
-        runs = [(slice(None), periods.hours)]
-    constraints(
-        devices.block,
-        f"{name}_energy",
-        (
-            total([*zip(weights, rise[run, i], strict=True), *zip(-weights, cut[run, i], strict=True)]) <= 0
-            for run, weights in runs
-            for i in range(cut.shape[1])
-        ),
-    )
-
-
-def _add_delayed(devices: Devices, name: str, rows: Ints, shares: dict[int, float], may_spill: bool) -> None:
-    """A contract that returns `shares[lag]` of each cut `lag` steps later, and never cuts while it returns."""
-    time, periods = devices.problem.grid.timeline, devices.periods
-    if not len(rows):
-        return
-    cut_room, rise_room = (time.by_scenario(room) for room in _contract_room(devices, rows))
-    # Returns never overlap, so the limit on each rise is a limit on the one cut that causes it.
-    for lag, share in shares.items():
-        cut_room = np.minimum(cut_room, _shifted(rise_room, lag, np.inf if may_spill else 0) / share)
-    returns = sum((share * _shifted(cut_room, -lag, 0) for lag, share in shares.items()), np.zeros_like(cut_room))
-    rooms = [room.reshape(time.size, len(rows)) for room in (cut_room, np.minimum(rise_room, returns))]
-    cut, rise = _cut_and_rise(devices, name, rows, *rooms)
-    if periods.steps:
-        _link_steps(devices, name, cut, rise, shares, periods.mean(rooms[0]))
-    else:
-        spans = np.vstack([periods.tight_spans(), -periods.slack_spans()])
-        weights = _by_step(devices, spans)
-        gain = cut_room * (weights - sum(share * _shifted(weights, lag, 0) for lag, share in shares.items()))
-        most = _best_spaced(gain, shares).sum(axis=1)
-        devices.bound_relief(f"{name}_relief", spans, cut, rise, most, devices.status.loads[rows])
-        _no_net_rise(devices, name, cut, rise)
-
-
-def _link_steps(
-    devices: Devices, name: str, cut: Objects, rise: Objects, shares: dict[int, float], room: Floats
+def _bound_relief(
+    devices: Devices, contract: Contract, spans: Floats, cut: Objects, rise: Objects, most: Floats
 ) -> None:
-    steps = devices.periods.steps
-    for k, i in np.ndindex(cut.shape):
-        causes = [(k - lag, share) for lag, share in shares.items() if 0 <= k % steps - lag < steps]
-        if not is_number(rise[k, i]):
-            constraints(
-                devices.block, f"{name}_return", [total([(-1, rise[k, i]), *((s, cut[j, i]) for j, s in causes)]) == 0]
-            )
-        # The first steps' sets lie inside a later one, unless the horizon ends before it.
-        if len(causes) == len(shares) or k % steps == steps - 1:
-            rivals = [(cut[j, i], room[j, i]) for j in (k, *(j for j, _ in causes)) if not is_number(cut[j, i])]
-            if len(rivals) > 1:
-                devices.exclusions.append(rivals)
+    devices.bound_relief(f"{contract.name}_relief", spans, cut, rise, most, devices.status.loads[contract.rows])
 
 
-def _by_step(devices: Devices, spans: Floats) -> Floats:
-    """The spans as weights on snapshots: span by scenario by step, and a last axis for the loads."""
-    time = devices.problem.grid.timeline
-    return np.asarray(spans @ devices.periods.shares).reshape(len(spans), time.scenarios, time.steps, 1)
+def _no_net_rise(horizon: Horizon, contract: Contract, cuts: list[Objects], rises: list[Objects]) -> None:
+    """In each scenario, or in expectation where the periods are means."""
+    if horizon.in_order:
+        weights = horizon.lengths_h / horizon.lengths_h.max()
+        cut, rise = (horizon.join(moves).swapaxes(0, 1) for moves in (cuts, rises))
+    else:
+        weights, cut, rise = horizon.first.periods.hours, cuts[0], rises[0]
+    net_rise = [*zip(weights, rise, strict=True), *zip(-weights, cut, strict=True)]
+    horizon.first.writer.constrain(f"{contract.name}_energy", net_rise, high=0)
 
 
-def _best_shift(weights: Floats, cut_room: Floats, rise_room: Floats) -> Floats:
-    """An upper bound on each load's weighted cuts less rises. Any price on the energy balance of a day gives one."""
-    prices = np.quantile(-weights, np.linspace(0, 1, 25), axis=1, keepdims=True, method="nearest").clip(min=0)
-    net = (weights + prices)[..., 0]
-    gain = np.einsum("pst,stl->psl", net.clip(min=0), cut_room) - np.einsum("pst,stl->psl", net.clip(max=0), rise_room)
-    return np.asarray(gain.min(axis=0).sum(axis=0))
+def _link_steps(horizon: Horizon, contract: Contract, cut: Objects, rise: Objects) -> None:
+    """Each rise is what earlier or later cuts send to its step. Those cuts exclude each other and the step's own."""
+    devices, step = horizon.first, np.arange(len(horizon.lengths_h))
+    if not contract.returns:
+        return
+    # Step by lag: the share that arrives in the step, and the step that it comes from.
+    shares = np.hstack([shifted(share[:, None], -lag) for lag, share in contract.returns.items()])
+    causes = np.where(shares > 0, step[:, None] - np.array(list(contract.returns)), step[:, None])
+    arriving = [(share[:, None], cut[:, cause]) for share, cause in zip(shares.T, causes.T, strict=True)]
+    devices.writer.constrain(f"{contract.name}_return", [(-1, rise), *arriving], high=0, equal=True)
 
-
-def _shifted(values: Floats, lag: int, outside: float) -> Floats:
-    """The values `lag` steps later, along the second last axis."""
-    step = np.arange(values.shape[-2]) + lag
-    inside = (step >= 0) & (step < len(step))
-    return np.where(inside[:, None], values[..., step * inside, :], outside)
-
-
-def _best_spaced(gain: Floats, shares: dict[int, float]) -> Floats:
-    """The largest sum of gains over steps that do not exclude each other, by dynamic programming."""
-    lags, steps = [abs(lag) for lag in shares] or [1], gain.shape[-2]
-    stride = min(min(lags), steps)
-    reach = max(lags) + stride if shares else 1
-    best = np.zeros((steps + reach, *gain.shape[:-2], gain.shape[-1]))
-    for step in range(steps):
-        best[step + reach] = np.maximum(best[step + reach - stride], best[step] + gain[..., step, :])
-    return np.asarray(best[-stride:].sum(axis=0))
+    members, real = np.column_stack([step, causes]), np.column_stack([np.ones(len(step), bool), shares > 0])
+    # The sets of the first steps lie inside the next one.
+    inside_next = (members[:-1, :, None] == members[1:, None, :]).any(axis=2).all(axis=1)
+    needed = ~np.append(inside_next, False)
+    rooms = zip(horizon.stages, horizon.split(contract.cut_room), strict=True)
+    most = horizon.join([stage.periods.mean(room) for stage, room in rooms])[:, members[needed]] * real[needed, :, None]
+    devices.exclude(cut[:, members[needed]].swapaxes(2, 3), most.swapaxes(2, 3))

@@ -1,15 +1,16 @@
 """The frame that loads, generators and storage write their variables, injections and objective terms into."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Objects, ratio
 from pp_restoration.model.periods import Periods
+from pp_restoration.model.writers import ArrayProgram, PyomoWriter, Term
 from pp_restoration.network.grid import Loads, Units
+from pp_restoration.network.topology import usable_units
 from pp_restoration.problem.problem import Problem
-from pp_restoration.solvers.terms import Item, constraints, is_number, total, variables
+from pp_restoration.solvers.terms import is_number, total
 
 _NEGLIGIBLE_MW = 1e-9
 
@@ -33,8 +34,15 @@ class Injection(NamedTuple):
     most: Floats
 
 
+class Rivals(NamedTuple):
+    """Set by member: variables of which at most one per set may be above zero. A member whose `most` is 0 is absent."""
+
+    items: Objects
+    most: Floats
+
+
 class Devices:
-    """The loads and units in `area` over `periods`.
+    """The loads and units in `area` over `periods`, written into a Pyomo `block` or straight into a program.
 
     The objective is kept as named tallies, each a rate per hour:
       unserved    priority times demand not served
@@ -47,16 +55,19 @@ class Devices:
 
     def __init__(self, block: Any, problem: Problem, periods: Periods, area: Flags, status: Status) -> None:
         self.block, self.problem, self.periods, self.area, self.status = block, problem, periods, area, status
+        self.writer = block if isinstance(block, ArrayProgram) else PyomoWriter(block)
+        self.present = usable_units(problem.grid) & area[problem.grid.units.node]
         self.fixed: list[Injection] = []
         self.moves: list[Injection] = []
         # Q that a mean cannot pin down, because power factors differ between the snapshots in it.
         self.q_play = np.zeros((len(periods), len(area)))
-        # Of each set of (variable, upper bound), at most one may be above zero.
-        self.exclusions: list[list[tuple[Item, float]]] = []
+        self.exclusions: list[Rivals] = []
         self._tallies: list[tuple[Objects, dict[str, Any]]] = []
 
     def constant(self, table: Loads | Units, rows: Ints, power: Complexes, gate: Objects, **tallies: Any) -> None:
         """Feed in `power` (snapshot by row) while `gate` is 1."""
+        if not len(rows):
+            return
         mean = self.periods.mean(power)
         if isinstance(table, Loads):
             mean = mean * (1 + self.periods.safety * ~self.problem.protected[table.node[rows]])
@@ -68,11 +79,14 @@ class Devices:
         self, name: str, table: Loads | Units, rows: Ints, room: Floats, effect: Any, gate: Objects, **tallies: Any
     ) -> Objects:
         """Add variables between 0 and `room` (snapshot by row) times `gate`, each feeding in `effect` per unit."""
+        if not room.any():
+            return np.full((len(self.periods), len(rows)), 0.0, object)
         most = self.periods.mean(room)
         exists = (most > _NEGLIGIBLE_MW) & np.array([not is_number(g) or g > 0 for g in gate], bool)
-        items = variables(self.block, name, exists, upper=most)
-        gated = np.argwhere(exists & np.array([not is_number(g) for g in gate], bool)).tolist()
-        constraints(self.block, f"{name}_limit", (items[k, i] <= most[k, i] * gate[i] for k, i in gated))
+        items = self.writer.variables(name, exists, upper=most)
+        if (gated := exists & np.array([not is_number(g) for g in gate], bool)).any():
+            gates = np.broadcast_to(gate, gated.shape)
+            self.writer.constrain(f"{name}_limit", [(1, items[gated]), (-most[gated], gates[gated])], high=0)
         mean_effect = ratio(self.periods.mean(room * effect), most)
         if np.ndim(effect) == 2 and not self.periods.steps:
             for k, shares in enumerate(self.periods.shares.toarray()):
@@ -87,18 +101,38 @@ class Devices:
         if tallies:
             self._tallies.append((np.broadcast_to(items, (len(self.periods), items.shape[-1])), tallies))
 
+    def power_terms(self, unit: int) -> list[Term]:
+        """What sums to a unit's P + jQ in each period."""
+        return [
+            (part.effect[:, i], part.items[:, i])
+            for part in (*self.fixed, *self.moves)
+            if part.table is self.problem.grid.units
+            for i in np.flatnonzero(part.rows == unit)
+        ]
+
+    def exclude(self, items: Objects, most: Floats) -> None:
+        """Along the last axis, at most one of `items` may be above zero. `most` holds their upper bounds."""
+        most = np.where(most > _NEGLIGIBLE_MW, most, 0) * ~self.writer.are_numbers(items)
+        if (contested := np.count_nonzero(most, axis=-1) > 1).any():
+            self.exclusions.append(Rivals(np.where(most > 0, items, 0.0)[contested], most[contested]))
+
     def objective(self, **weights: float) -> Any:
         """The weighted sum of tallies, as an expected energy or cost."""
-        return total(self._terms(weights))
+        coefficients, items = self.terms(**weights)
+        return total(zip(coefficients.tolist(), items, strict=True))
 
-    def _terms(self, weights: dict[str, float]) -> Iterator[tuple[float, Item]]:
+    def terms(self, **weights: float) -> Term:
+        """The same as `objective`, as flat arrays of coefficients and items."""
+        coefficients, members = [np.zeros(0)], [np.zeros(0, object)]
         for items, tallies in self._tallies:
             rate = sum(weight * tallies[name] for name, weight in weights.items() if name in tallies)
-            coefficients = np.broadcast_to(self.periods.hours[:, None] * rate, items.shape)
-            yield from zip(coefficients[coefficients != 0].tolist(), items[coefficients != 0], strict=True)
+            weighted = np.broadcast_to(self.periods.hours[:, None] * rate, items.shape)
+            coefficients.append(weighted[weighted != 0])
+            members.append(items[weighted != 0])
+        return np.concatenate(coefficients), np.concatenate(members)
 
     def bound_relief(self, name: str, spans: Floats, out: Objects, back: Objects, most: Floats, gate: Objects) -> None:
         """Weighted by each of the `spans` (span by period), `out` less `back` is at most `most` (span by element)."""
-        for j, i in np.ndindex(most.shape):
-            relief = [*zip(spans[j], out[:, i], strict=True), *zip(-spans[j], back[:, i], strict=True)]
-            constraints(self.block, name, [total([*relief, (-most[j, i], gate[i])]) <= 0])
+        weights = spans.T[:, :, None]
+        relief = [*zip(weights, out, strict=True), *zip(-weights, back, strict=True)]
+        self.writer.constrain(name, [*relief, (-most, gate)], high=0)

@@ -29,7 +29,7 @@ def add_shedding(devices: Devices) -> None:
     problem = devices.problem
     loads = problem.grid.loads
     if problem.options.shedding == "continuous":
-        rows = flexible_loads(devices, "")
+        rows = np.flatnonzero((devices.area & ~problem.protected)[loads.node] & (loads.program == ""))
         devices.move(
             "shed",
             loads,
@@ -41,11 +41,6 @@ def add_shedding(devices: Devices) -> None:
             drift=1.0,
             **unserved_rates(devices, rows),
         )
-
-
-def flexible_loads(devices: Devices, program: str) -> Ints:
-    loads = devices.problem.grid.loads
-    return np.flatnonzero((devices.area & ~devices.problem.protected)[loads.node] & (loads.program == program))
 
 
 def power_per_mw(devices: Devices, rows: Ints) -> Complexes:
