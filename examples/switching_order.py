@@ -1,4 +1,4 @@
-"""The order in which to switch, with the load restored and an AC check after each step."""
+"""The switching sheet, who stays without supply, and the limit that is to blame."""
 
 import pandapower as pp
 import pandapower.networks as pn
@@ -11,5 +11,7 @@ pp.create_sgen(net, 2, 0.0, name="CHP", grid_forming=True, controllable=True, ma
 # Bus 2 is left between the damaged lines. The buses beyond it can be fed from the other side of the ring.
 plan = ppr.restore(net, {"line": [0, 1]}, isolation="switches")
 
-columns = ["action", "table", "element", "restored_mw", "vm_min_pu", "max_loading_percent", "ac_ok", "note"]
-print(plan.switching[columns].round(3).to_string())
+for act in plan.sheet.itertuples():
+    print(f"{act.Index:>2} {act.text}")
+print(plan.unserved[["name", "bus", "priority", "unserved_mwh"]].round(3).to_string(index=False))
+print(*plan.bottlenecks.text, sep="\n")

@@ -56,11 +56,15 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> list[Bottleneck]:
 
 
 def _typical(missing: Floats, hours: Floats, nodes: int) -> tuple[Ints, Floats]:
-    """Snapshots that miss about as much form a group. Its worst stands for it, with the hours that match its energy."""
-    ranked = np.argsort(missing, kind="stable")[-np.count_nonzero(missing) :]
-    groups = np.array_split(ranked, max(1, min(len(ranked), _MOST_SNAPSHOTS, _MOST_VALUES // nodes)))
-    worst = np.array([group[-1] for group in groups])
-    return worst, np.array([hours[group] @ missing[group] for group in groups]) / missing[worst]
+    """The snapshots that stand for all in which something is `missing`, and the hours that match their energy.
+
+    The worst always counts, since a lump must fit there. The others form groups that miss about as much.
+    """
+    ranked = np.argsort(-missing, kind="stable")[: np.count_nonzero(missing)]
+    count = min(len(ranked), _MOST_SNAPSHOTS, _MOST_VALUES // nodes)
+    groups = [ranked[:1], *np.array_split(ranked[1:], count - 1)] if count > 1 else [ranked]
+    typical = np.array([ranked[0], *(group[len(group) // 2] for group in groups[1:])])
+    return typical, np.array([hours[group] @ missing[group] for group in groups]) / missing[typical]
 
 
 def _bottlenecks(gains: Gains) -> Iterator[Bottleneck]:

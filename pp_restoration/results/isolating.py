@@ -72,7 +72,9 @@ class Isolating:
         opened = grid.switches.among("switch", (step.element for step in damage.operations if step.table == "switch"))
         switches = grid.switches.index[opened & around[grid.switches.branch]].tolist()
         how = (
-            f"The acts that follow open {self._named(switches)}." if switches else "There is no switch to open for it."
+            f"To do so, the next acts open {self._named(switches)}."
+            if switches
+            else "There is no switch to open for it."
         )
         if zone.any():
             how += f" Bus {listing(grid.nodes.index[zone & (grid.nodes.table == 'bus')])} cannot be parted from it."

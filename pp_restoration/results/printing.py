@@ -10,9 +10,7 @@ import pandas as pd
 from pp_restoration.checks.ac import NO_SOLUTION
 from pp_restoration.results.plan import PlanData
 from pp_restoration.results.unserved import NOTHING
-from pp_restoration.results.words import aside, counted, energy, joined, label, listing, printable, rounded
-
-__all__ = ["STATUS", "amount", "as_html", "as_text", "aside", "counted", "facts", "outcome", "worst_violations"]
+from pp_restoration.results.words import counted, energy, joined, label, listing, printable, rounded
 
 _WIDTH = 110
 # The most lines printed of each table.
@@ -102,23 +100,31 @@ def amount(plan: PlanData, mwh: float) -> str:
 
 
 def as_text(plan: PlanData) -> str:
-    lines = [_headline(plan)]
-    for title, items in _sections(plan).items():
+    return text_of(_headline(plan), _sections(plan))
+
+
+def as_html(plan: PlanData) -> str:
+    return html_of(_headline(plan), _sections(plan))
+
+
+def text_of(headline: str, sections: dict[str, list[str]]) -> str:
+    lines = [headline]
+    for title, items in sections.items():
         lines += ["", title]
         indent = " " * _HANGING_INDENT.get(title, 4)
         for item in items:
-            glued = _NO_BREAK.sub("\0", item)
+            glued = _NO_BREAK.sub("\0", printable(item))
             lines.append(textwrap.fill(glued, _WIDTH, initial_indent="  ", subsequent_indent=indent).replace("\0", " "))
     return "\n".join(lines)
 
 
-def as_html(plan: PlanData) -> str:
+def html_of(headline: str, sections: dict[str, list[str]]) -> str:
     rows = "".join(
         f'<tr><th style="text-align:left;vertical-align:top">{title}</th>'
-        f'<td style="text-align:left">{"<br>".join(map(escape, items))}</td></tr>'
-        for title, items in _sections(plan).items()
+        f'<td style="text-align:left">{"<br>".join(escape(printable(item)) for item in items)}</td></tr>'
+        for title, items in sections.items()
     )
-    return f"<p><strong>{escape(_headline(plan))}</strong></p><table>{rows}</table>"
+    return f"<p><strong>{escape(headline)}</strong></p><table>{rows}</table>"
 
 
 def _headline(plan: PlanData) -> str:
@@ -146,7 +152,7 @@ def _sections(plan: PlanData) -> dict[str, list[str]]:
         "AC check": _ac_check(plan),
         "Notes": plan.notes,
     }
-    return {title: [printable(item) for item in items] for title, items in sections.items() if items}
+    return {title: items for title, items in sections.items() if items}
 
 
 def _shortened(lines: list[str], table: str) -> list[str]:

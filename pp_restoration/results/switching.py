@@ -10,7 +10,7 @@ from pp_restoration.problem.problem import Problem
 from pp_restoration.results.changes import NOTICEABLE_MW, Change, changes
 from pp_restoration.results.order import Sequence, Step
 from pp_restoration.results.places import Places
-from pp_restoration.results.states import State
+from pp_restoration.results.states import State, adopt
 
 _COLUMNS = {
     **{"action": object, "table": object, "element": int, "name": object, "restored_mw": float, "served_mw": float},
@@ -32,13 +32,13 @@ def switching_table(sequence: Sequence, places: Places) -> pd.DataFrame:
 def with_changes(sequence: Sequence) -> Iterator[tuple[Step, list[Change], list[Change]]]:
     """Each step with what is set before it and after it. A setting stays until it is changed, also in the dark."""
     grid, settings = sequence.problem.grid, sequence.start
-    starting = np.logical_or.reduce([step.finished.schedule.topology.masters for step in sequence.steps])
     for step in sequence.steps:
-        # A master takes settings only while it follows another source.
-        masters = step.operated.schedule.topology.masters | (starting & ~step.operated.live[grid.units.node])
+        # A unit takes a setting only while it follows another source.
+        starts_later = sequence.steps[-1].finished.schedule.topology.masters & ~step.operated.live[grid.units.node]
+        masters = step.operated.schedule.topology.masters | starts_later
         before = changes(grid, settings, step.prepared.schedule, masters)
-        settings = step.finished.schedule
-        yield step, before, changes(grid, step.operated.schedule, settings, masters)
+        yield step, before, changes(grid, step.operated.schedule, step.finished.schedule, masters)
+        settings = adopt(step.finished.schedule, settings, np.zeros(len(grid.loads), bool), masters)
 
 
 def served_mw(problem: Problem, state: State) -> Floats:
