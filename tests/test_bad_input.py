@@ -92,6 +92,12 @@ def test_cells_that_do_not_fit_together_are_named(tables, place):
     assert places(refusal(change(every_element(), **tables))) == {place}
 
 
+def test_a_slack_that_shares_its_bus_takes_no_profile_of_its_power():
+    net = feeder([1])
+    pp.create_gen(net, 0, 0.5, slack=True)
+    assert places(refusal(net, profiles=profile(gen={0: [0.5, 0.6]}))) == {("gen", 0, "p_mw")}
+
+
 def test_a_tap_table_shared_at_different_positions_is_refused():
     net = change(every_element(), trafo={"tap_dependency_table": True, "id_characteristic_table": 0})
     net.trafo = net.trafo.loc[[0, 0]].reset_index(drop=True).assign(tap_pos=[1, 2])

@@ -36,7 +36,7 @@ def read_problem(
     cold = read_cold_load(tables, healthy.loads)
     damaged = find_outages(tables, outages)
     tables.raise_problems()
-    _check_voltage_set_points(tables, healthy)
+    _check_shared_buses(tables, healthy)
     problem = with_damage(_intact(healthy, options), *isolate(healthy, damaged, options.isolation == "switches"))
     return problem.with_surge(cold.surge_after_outage(problem.grid, problem.fed)) if cold.any and damaged else problem
 
@@ -130,16 +130,22 @@ def _only(grid: Grid, readings: Readings, nodes: Flags) -> Readings:
     )
 
 
-def _check_voltage_set_points(tables: Tables, grid: Grid) -> None:
-    """pandapower cannot solve a net in which two sources hold one bus at different voltages."""
+def _check_shared_buses(tables: Tables, grid: Grid) -> None:
+    """pandapower cannot hold one bus at two voltages, and our flow shares P between slacks alike in all snapshots."""
     units = grid.units
-    fused = components(grid, read_gates(grid).closed.all(axis=1) & (grid.branches.z == 0))
+    bus = components(grid, read_gates(grid).closed.all(axis=1) & (grid.branches.z == 0))[units.node]
+
+    def refuse(unit: int, column: str, message: str) -> None:
+        table = units.table[unit]
+        tables.refuse(table, tables.net[table].index == units.index[unit], column, message)
+
     first: dict[int, int] = {}
     for unit in np.flatnonzero((units.is_root | units.regulates) & usable_units(grid)).tolist():
-        other = first.setdefault(int(fused[units.node[unit]]), unit)
-        if not np.allclose(units.vm_set[:, unit], units.vm_set[:, other]):
-            rows = tables.net[units.table[unit]].index == units.index[unit]
-            tables.refuse(
-                units.table[unit], rows, "vm_pu", f"differs from that of {units.label(other)} on the same bus"
-            )
+        other = first.setdefault(int(bus[unit]), unit)
+        if other != unit and not np.allclose(units.vm_set[:, unit], units.vm_set[:, other]):
+            refuse(unit, "vm_pu", f"differs from that of {units.label(other)} on the same bus")
+    slacks = roots(grid)
+    for unit in np.flatnonzero(slacks & (units.set_point != units.set_point[0]).any(axis=0)).tolist():
+        if (slacks & (bus == bus[unit])).sum() > 1:
+            refuse(unit, "p_mw", "takes no profile, since this slack shares its bus with another")
     tables.raise_problems()

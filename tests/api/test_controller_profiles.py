@@ -19,6 +19,12 @@ class Ramp(DataSource):
         return 10
 
 
+@pytest.mark.parametrize("as_mask", [pd.Series.copy, pd.Series.to_numpy, pd.Series.tolist])
+def test_a_controller_may_pick_its_elements_by_a_mask(fork, as_mask):
+    ConstControl(fork, "load", "scaling", as_mask(fork.load.index.to_series() > 0), "b", DATA)
+    assert profiles_from_controllers(fork)["load", "scaling"].to_dict("list") == {i: [0.1, 0.2, 0.3] for i in (1, 2)}
+
+
 def test_profiles_are_what_pandapower_writes(fork):
     fork.load["q_mvar"] = [0.3, 0.4, 0.5]
     ConstControl(fork, "load", "p_mw", 0, "a", Ramp(), scale_factor=0.5, order=5)

@@ -1,12 +1,14 @@
+import copy
 import json
 import pickle
 
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.control import ConstControl
 from pandapower.io_utils import to_dict_of_dfs
 
-from pp_restoration import InputError
+from pp_restoration import InputError, RestorationWarning
 from pp_restoration.files.net import read_net
 
 
@@ -82,3 +84,20 @@ def test_a_workbook_that_is_no_net_is_refused(tmp_path):
     pd.DataFrame({"table": ["line"], "index": [3]}).to_excel(tmp_path / "outages.xlsx")
     with pytest.raises(InputError, match="no pandapower net"):
         read_net(tmp_path / "outages.xlsx")
+
+
+@pytest.mark.parametrize("name", ["net.json", "net.xlsx"])
+def test_a_controller_whose_class_is_not_installed_is_left_out(net, tmp_path, name):
+    net, path = copy.deepcopy(net), tmp_path / name
+    type("Foreign", (ConstControl,), {"__module__": "colleagues_package"})(net, "load", "p_mw", [0])
+    ConstControl(net, "load", "q_mvar", [0])
+    if name == "net.json":
+        pp.to_json(net, str(path))
+    else:
+        with pd.ExcelWriter(path, engine="openpyxl") as writer:
+            for sheet, table in to_dict_of_dfs(net, include_empty_tables=False).items():
+                table.to_excel(writer, sheet_name=sheet)
+    with pytest.warns(RestorationWarning, match="left out controller 0,"):
+        found = read_net(path)
+    assert_is_the_net(found)
+    assert [controller.variable for controller in found.controller.object] == ["q_mvar"]

@@ -133,6 +133,10 @@ SHARED_BUSES = {
     "gen at the grid": lambda net: pp.create_gen(net, 0, 2, vm_pu=1.02),
     "gen with limits at the grid": lambda net: pp.create_gen(net, 0, 2, vm_pu=1.02, **LIMITS),
     "slack gen at the grid": lambda net: pp.create_gen(net, 0, 0, vm_pu=1.02, slack=True, slack_weight=1),
+    "slack gen without weight": lambda net: pp.create_gen(net, 0, 2, vm_pu=1.02, slack=True),
+    "grids of unequal weight": lambda net: pp.create_ext_grid(net, 0, vm_pu=1.02, va_degree=10, slack_weight=3),
+    "slack gens apart from the grid": lambda net: pp.create_gens(net, [4, 5], [1, 0], slack=True, slack_weight=[1, 3]),
+    "slack gens without weights": lambda net: pp.create_gens(net, [4, 5], [1, 0], slack=True),
     "two gens": lambda net: pp.create_gen(net, 8, 0.3, vm_pu=1.02),
     "two gens, one with limits": lambda net: pp.create_gen(net, 8, 0.3, vm_pu=1.02, **LIMITS),
     "gens across a coupler": lambda net: pp.create_gens(net, [4, 5], 0.3, min_q_mvar=[-1, -4], max_q_mvar=[2, 1]),
@@ -140,9 +144,13 @@ SHARED_BUSES = {
 }
 
 
-@pytest.mark.parametrize("case", SHARED_BUSES)
-def test_sources_on_one_bus_share_as_in_pandapower(case):
-    net = every_element()
+@pytest.mark.parametrize(
+    ("case", "angles"), [*((case, True) for case in SHARED_BUSES), ("slack gens apart from the grid", False)]
+)
+def test_sources_on_one_bus_share_as_in_pandapower(case, angles):
+    # A slack gen holds 0 degrees, so it cannot stand behind a large phase shift.
+    net = change(every_element(), trafo={"shift_degree": 10.0})
+    pp.set_user_pf_options(net, calculate_voltage_angles=angles)
     SHARED_BUSES[case](net)
     assert_agrees_with_pandapower(net)
 

@@ -46,3 +46,9 @@ def overloaded_net():
     net = feeder([0.0, 2.0], r_ohm=10.0)
     add_generator(net, 1, 1.0)
     return net
+
+
+def note_on(plan, words):
+    """The one note that contains `words`."""
+    (note,) = (note for note in plan.notes if words in note)
+    return note
