@@ -28,6 +28,7 @@ _VIOLATION_COLUMNS = {
     "limit": float,
 }
 NO_SOLUTION = "no AC solution"
+Rows = dict[str, Objects]  # violations, by column
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,8 @@ def find_violations(problem: Problem, frames: Frames, readings: Readings) -> pd.
         _rows(grid.nodes, part, "live but planned dark", readings.vm, unknown, (part < 0) & ~np.isnan(readings.vm))
     )
     missing = _rows(grid.nodes, part, NO_SOLUTION, unknown, unknown, (part >= 0) & is_bus & ~np.isfinite(readings.vm))
-    found.append(missing.drop_duplicates(["frame", "part"]))
+    _, first_of_part = np.unique(missing["frame"] * len(grid.nodes) + missing["part"], return_index=True)
+    found.append({name: column[first_of_part] for name, column in missing.items()})
     solved = (part >= 0) & ~(is_bus & ~np.isfinite(readings.vm))
     rated = _conducting(problem, frames) & np.isfinite(grid.branches.rating).any(axis=1)
     rated = rated & (solved & is_bus)[:, grid.branches.node].any(axis=2)
@@ -80,10 +82,10 @@ def find_violations(problem: Problem, frames: Frames, readings: Readings) -> pd.
         ("p_mw", np.abs(readings.power), feeding),
     ):
         found.append(_rows(*places[name], name, values, values, due & ~np.isfinite(values)))
-    return pd.concat(found, ignore_index=True)
+    return pd.DataFrame({name: np.concatenate([rows[name] for rows in found]) for name in _VIOLATION_COLUMNS})
 
 
-def _follower_violations(problem: Problem, frames: Frames, part: Ints) -> list[pd.DataFrame]:
+def _follower_violations(problem: Problem, frames: Frames, part: Ints) -> list[Rows]:
     """Units at fixed P and Q give what the plan writes, so that is held against their `sn_mva` and their curve."""
     grid, limits, units = problem.grid, problem.limits, problem.grid.units
     follows = ~(units.is_root | frames.masters | frames.holding) & (frames.output != 0)
@@ -103,11 +105,11 @@ def _conducting(problem: Problem, frames: Frames) -> Flags:
     return np.array([closed_after(problem.grid, operations).all(axis=1) for operations in done])
 
 
-def _rows(elements: Elements, part: Ints, quantity: str, values: Floats, limits: Floats, breached: Any) -> pd.DataFrame:
+def _rows(elements: Elements, part: Ints, quantity: str, values: Floats, limits: Floats, breached: Any) -> Rows:
     frame, row = np.nonzero(breached)
     columns = (frame, part[frame, row], elements.table[row], elements.index[row], np.full(len(row), quantity, object))
     data = zip(_VIOLATION_COLUMNS.items(), (*columns, values[frame, row], limits[frame, row]), strict=True)
-    return pd.DataFrame({name: np.asarray(column, kind) for (name, kind), column in data})
+    return {name: np.asarray(column, kind) for (name, kind), column in data}
 
 
 def _energy_violations(problem: Problem, schedule: Schedule, frames: Frames) -> pd.DataFrame:
@@ -117,7 +119,8 @@ def _energy_violations(problem: Problem, schedule: Schedule, frames: Frames) -> 
     breached = (
         np.abs(energy - allowed) > MW_TOLERANCE + ENERGY_TOLERANCE_SHARE * units.e_max
     ) & schedule.topology.units_on
-    return _rows(units, np.broadcast_to(frames.part[:, units.node], energy.shape), "e_mwh", energy, allowed, breached)
+    part = np.broadcast_to(frames.part[:, units.node], energy.shape)
+    return pd.DataFrame(_rows(units, part, "e_mwh", energy, allowed, breached))
 
 
 def validate(problem: Problem, schedule: Schedule, frames: Frames, replayed: Replay) -> AcReport:

@@ -52,7 +52,7 @@ class Circuit:
             shape=(len(self.nodes), self.size),
         )
         self._shares = Shares(grid, self.sources, self.source_terminal, self.is_slack)
-        self.p_share, self.q_share, self.q_offset = self._shares.p_share, self._shares.q_share, self._shares.offset.imag
+        self.p_share, self.q_share = self._shares.p_share, self._shares.q_share
 
     def _terminals(self, fused: Flags, linked: Flags) -> Ints:
         group = np.zeros(len(self.grid.nodes), int)

@@ -180,7 +180,10 @@ def measure(
         flows: tuple[AcFlow, LinearFlow] = ac, ac.linear
         for flow, readings in zip(flows, results, strict=True):
             state = flow.solve(injection, grid.units.vm_set[:, circuit.sources])
-            vm, loading, p_mw, q_mvar, *_ = np.split(flow.quantities(state), flow.starts[1:-1], axis=1)
+            values = flow.quantities(state)
+            vm, loading, p_mw, q_mvar = (
+                values[:, flow.spans[name]] for name in ("vm_pu", "loading_percent", "p_mw", "q_mvar")
+            )
             readings.vm[:, circuit.nodes], readings.loading[:, circuit.branches] = vm, loading
             readings.va[:, circuit.nodes] = np.degrees(state.angle[:, circuit.terminal[circuit.nodes]])
             readings.power[:, circuit.sources] = (

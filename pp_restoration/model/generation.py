@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Objects
 from pp_restoration.model.devices import Devices
-from pp_restoration.solvers.terms import Item, constraints, is_number, total
+from pp_restoration.solvers.terms import constraints, is_number, total
 
 _RATING_SIDES = 32
 # No AC cut refines a follower's polygon, so its corners must lie within the tolerance: these stick out by 0.12 %.
@@ -60,7 +60,8 @@ def add_master_ratings(devices: Devices) -> None:
 
 
 def _rating_sides(devices: Devices, unit: int, k: int, reach: float, masters: Objects) -> list[Any]:
-    units, power = devices.problem.grid.units, _power_terms(devices, unit, k)
+    units = devices.problem.grid.units
+    power = [(effect[k], items[k]) for effect, items in devices.power_terms(unit)]
     return [
         total([*(((effect * turn).real, item) for effect, item in power), (reach - units.s_max[unit], masters[unit])])
         <= reach
@@ -90,26 +91,15 @@ def add_capabilities(devices: Devices, which: Flags) -> None:
 
 def _add_sides(devices: Devices, name: str, unit: int, normal: Complexes, offset: Floats, wanted: Flags) -> None:
     """Bound a unit's P + jQ along each `normal` by `offset` (snapshot by side), where `wanted` (period by side)."""
-    base, running = devices.problem.offers.base[:, unit, None], devices.status.units[unit]
+    base, running = devices.problem.offers.base[:, unit, None], devices.status.units[unit : unit + 1]
     most = devices.periods.mean(np.maximum(offset, (base * np.conj(normal)).real))
-    for k in np.flatnonzero(wanted.any(axis=1)).tolist():
-        power, sides = _power_terms(devices, unit, k), []
-        for direction, limit in zip(np.conj(normal[wanted[k]]), most[k, wanted[k]].tolist(), strict=True):
-            # A side that shuts out the origin must not bind a unit that is off.
-            along = total([*(((effect * direction).real, item) for effect, item in power), (-min(limit, 0), running)])
-            if not is_number(along):
-                sides.append(along <= max(limit, 0))
-        constraints(devices.block, name, sides)
-
-
-def _power_terms(devices: Devices, unit: int, k: int) -> list[tuple[complex, Item]]:
-    """A unit's P + jQ in period `k`, as pairs of coefficient and variable."""
-    return [
-        (part.effect[k, i], part.items[k, i])
-        for part in (*devices.fixed, *devices.moves)
-        if part.table is devices.problem.grid.units
-        for i in np.flatnonzero(part.rows == unit)
-    ]
+    power = devices.power_terms(unit)
+    decided = np.logical_and.reduce([devices.writer.are_numbers(items) for _, items in power])
+    k, side = np.nonzero(wanted & ~np.reshape(decided, (-1, 1)))
+    along = [((effect[k] * np.conj(normal[side])).real, items[k]) for effect, items in power]
+    # A side that shuts out the origin must not bind a unit that is off.
+    terms = [*along, (-np.minimum(most[k, side], 0), running)]
+    devices.writer.constrain(name, terms, high=np.maximum(most[k, side], 0))
 
 
 def change_rates(devices: Devices, rows: Ints) -> dict[str, Flags]:

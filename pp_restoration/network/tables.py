@@ -13,8 +13,11 @@ from pp_restoration.errors import Flaw, InputError, suggestion
 # Beyond this a value is a typing error, and would swamp the solver's tolerances.
 LARGEST = 1e9
 _NAMED = 6
+_EXACT_INTEGERS = 2**53
 # runpp does not look at the values of these tables' rows that are out of service.
 _SKIPPED_WHEN_OUT = ("line", "impedance", "gen", "xward")
+# The plain types come first, since the test for Real is slow.
+_NUMBERS = (bool, float, int, np.bool_, Real)
 _WORDS = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0, "": np.nan, "nan": np.nan}
 
 
@@ -94,9 +97,12 @@ class Tables:
     def flag(self, table: str, column: str, default: bool | None = None) -> Flags:
         """Return a column of booleans, which may be stored as 0 and 1 or as words."""
         frame = self.net[table]
-        if column in frame and frame[column].dtype == bool:
+        if column not in frame:
+            values = np.full(len(frame), np.nan)
+        elif frame[column].dtype == bool:
             return frame[column].to_numpy(copy=True)
-        values = np.array([_truth(cell) for cell in frame.get(column, [None] * len(frame))], float)
+        else:
+            values = np.array([_truth(cell) for cell in frame[column].tolist()], float)
         empty = np.isnan(values)
         bad = np.where(empty, default is None, (values != 0) & (values != 1))
         self.refuse(table, bad, column, "must be true or false, not {value}")
@@ -105,13 +111,16 @@ class Tables:
     def text(self, table: str, column: str) -> Objects:
         """Return a column as strings, empty where nothing is given."""
         frame = self.net[table]
-        cells = frame.get(column, [None] * len(frame))
-        return np.array(
-            [cell if isinstance(cell, str) else "" if _blank(cell) else str(cell) for cell in cells], object
-        )
+        if column not in frame:
+            return np.full(len(frame), "", object)
+        cells = frame[column].tolist()
+        words = [cell if isinstance(cell, str) else "" if _blank(cell) else str(cell) for cell in cells]
+        return np.array(words, object)
 
     def choice(self, table: str, column: str, choices: Iterable[str]) -> Objects:
         """Return a column of keywords in lower case, empty where none is given."""
+        if column not in self.net[table]:
+            return self.text(table, column)
         words = np.array([word.strip().lower() for word in self.text(table, column)], object)
         words[np.isin(words, ["none", "nan"])] = ""
         for word in sorted(set(words) - {"", *choices}):
@@ -120,11 +129,14 @@ class Tables:
 
     def position(self, table: str, column: str, target: str = "bus", rows: Flags | None = None) -> Ints:
         """Return the row of `target` that each cell refers to."""
-        found = self.net[target].index.get_indexer(self._floats(table, column)[0])
+        labels, stored_as = self._floats(table, column)[0], getattr(self.net[table].get(column), "dtype", None)
+        # pandas looks up integers far faster.
+        is_whole = (np.abs(labels) < _EXACT_INTEGERS).all() and not (labels % 1).any()
+        found = self.net[target].index.get_indexer(labels.astype(np.int64) if is_whole else labels)
         missing = (found < 0) if rows is None else (found < 0) & rows
         self.refuse(table, missing, column, f"there is no {target} {{value}}")
         # pandapower indexes arrays with these columns, except for those of lines.
-        if len(found) and not missing.any() and table != "line" and self.net[table].dtypes.get(column) == np.float64:
+        if len(found) and not missing.any() and table != "line" and stored_as == np.float64:
             self.problems.append(Flaw("must be stored as integers, not as floats", table, None, column))
         return np.maximum(found, 0)
 
@@ -146,12 +158,12 @@ class Tables:
 
 
 def _blank(cell: object) -> bool:
-    return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
+    return not cell.strip() if isinstance(cell, str) else cell is None or pd.isna(cell) is True
 
 
 def _truth(cell: object) -> float:
     if isinstance(cell, str):
         return _WORDS.get(cell.strip().lower(), -1.0)
-    if isinstance(cell, Real | np.bool_):
+    if isinstance(cell, _NUMBERS):
         return float(cell)
     return np.nan if _blank(cell) else -1.0

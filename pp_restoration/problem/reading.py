@@ -45,7 +45,7 @@ def _intact(grid: Grid, options: Options) -> Problem:
     gates = read_gates(grid)
     fed = reached(grid, np.asarray(gates.closed.all(axis=1)), roots(grid))
     before, linear_before = at_set_points(grid, gates.closed)
-    limits = _without_false_ratings(grid, Limits.stated(grid), before, fed).admitting(grid, before)
+    limits = _without_false_ratings(grid, Limits.stated(grid), before).admitting(grid, before)
     linear_limits = limits.admitting(grid, linear_before)
     offers = make_offers(grid, fed[grid.units.node], linear_limits, before.power)
     damage = Damage({}, np.zeros(len(grid.nodes), bool), [], grid.nodes.alive & ~fed)
@@ -57,17 +57,19 @@ def with_damage(intact: Problem, grid: Grid, damage: Damage, fed: Flags | None =
     gates = read_gates(grid)
     if fed is None:
         fed = reached(grid, np.asarray(gates.closed.all(axis=1)), roots(grid))
+    cut_off = ~fed[grid.units.node]
     after, linear_after = at_set_points(grid, gates.closed)
-    limits = _attainable(grid, gates, intact.limits, after)
+    limits = _attainable(grid, gates, _as_followers(grid, intact.limits, cut_off), after)
     sound = _sound_parts(grid, gates, limits, after)
     ac_limits = limits.admitting(grid, _only(grid, after, sound))
-    linear_limits = ac_limits.or_within(intact.linear_limits).admitting(grid, _only(grid, linear_after, sound))
+    linear_limits = ac_limits.or_within(_as_followers(grid, intact.linear_limits, cut_off))
+    linear_limits = linear_limits.admitting(grid, _only(grid, linear_after, sound))
     return replace(
         intact,
         grid=grid,
         gates=gates,
         damage=replace(damage, dark_before=intact.damage.dark_before),
-        offers=make_offers(grid, fed[grid.units.node], linear_limits, intact.healthy.power),
+        offers=make_offers(grid, ~cut_off, linear_limits, intact.healthy.power),
         fed=fed,
         protected=fed,
         limits=limits,
@@ -76,10 +78,20 @@ def with_damage(intact: Problem, grid: Grid, damage: Damage, fed: Flags | None =
     )
 
 
-def _without_false_ratings(grid: Grid, limits: Limits, healthy: Readings, fed: Flags) -> Limits:
+def _without_false_ratings(grid: Grid, limits: Limits, healthy: Readings) -> Limits:
     """A gen that holds its voltage at more than its `sn_mva` has no rating there, but a converter's base power."""
-    false = (np.abs(healthy.power) > grid.units.s_max).any(axis=0) & fed[grid.units.node]
+    false = (np.abs(healthy.power) > grid.units.s_max).any(axis=0)
     return replace(limits, s_max=np.where(false, np.inf, limits.s_max))
+
+
+def _as_followers(grid: Grid, limits: Limits, cut_off: Flags) -> Limits:
+    """What a gen gave while it held its voltage on the grid is no excuse once it is `cut_off`."""
+    follows = cut_off & grid.units.regulates
+    if not follows.any():
+        return limits
+    stated = Limits.stated(grid)
+    s_max, curve_play = np.where(follows, stated.s_max, limits.s_max), limits.curve_play * ~follows
+    return replace(limits, s_max=s_max, curve_play=curve_play)
 
 
 def _attainable(grid: Grid, gates: Gates, limits: Limits, isolated: Readings) -> Limits:

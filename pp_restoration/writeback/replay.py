@@ -17,7 +17,8 @@ from pp_restoration.writeback.frames import Frames
 from pp_restoration.writeback.runpp import needs_own_start, run_power_flow
 from pp_restoration.writeback.writing import shallow_copy, write
 
-_BUSES_PER_RUN = 8000
+# Beyond this, a run's fixed cost no longer counts.
+_BUSES_PER_RUN = 30_000
 OWN_START = (
     "From its default start, pandapower's power flow does not converge to this plan's solution. "
     'Use runpp(net, init="results") after writing the plan to reproduce the figures.'
@@ -35,7 +36,7 @@ def replay(net: pandapowerNet, problem: Problem, frames: Frames, edits: Edits) -
     count = len(frames.served)
     result = Replay(blank_readings(problem.grid, count), np.zeros((count, len(problem.grid.nodes))), [])
     first = shallow_copy(net)
-    first.update({table: net[table].copy() for table in BUS_COLUMNS})
+    first.update({table: net[table].copy() for table in BUS_COLUMNS if len(net[table]) or table in edits.stand_ins})
     write(first, edits, 0)
     size = max(1, _BUSES_PER_RUN // len(net.bus))
     pending = [np.arange(count)[start : start + size] for start in range(0, count, size)]

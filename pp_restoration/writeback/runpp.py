@@ -66,7 +66,8 @@ def needs_own_start(net: pandapowerNet) -> bool:
 
 def _solve(run: pandapowerNet) -> bool:
     """Across a very small impedance at an off-nominal ratio, the default start diverges or collapses."""
-    from_default = _runpp(run)
+    default = _default_start(run)
+    from_default = _runpp(run, init_vm_pu=default)
     if from_default and not run.res_bus.vm_pu.min() < SUSPECT_PU:
         return True
     vm, va = _own_voltages(run)
@@ -83,7 +84,14 @@ def _solve(run: pandapowerNet) -> bool:
         return True
     if np.isfinite(vm).any() and _runpp(run, **start, init_va_degree=np.nan_to_num(va).tolist()):
         return True
-    return from_default and _runpp(run)
+    return from_default and _runpp(run, init_vm_pu=default)
+
+
+def _default_start(net: pandapowerNet) -> float:
+    """The mean voltage of the sources. Left to work this out, runpp spends a quarter of its time on it."""
+    tables = Tables(net)
+    voltages = [tables.number(table, "vm_pu")[tables.flag(table, "in_service")] for table in ("ext_grid", "gen")]
+    return float(np.concatenate(voltages).mean())
 
 
 def _runpp(run: pandapowerNet, **start: Any) -> bool:
