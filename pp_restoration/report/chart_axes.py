@@ -39,13 +39,13 @@ def draw(chart: Chart | None, ax: Axes | None, if_none: str = "") -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=chart.whole_x, min_n_ticks=1))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    ax.use_sticky_edges = False
     ax.autoscale_view()
     if chart.rows:
         ax.set_yticks(range(len(chart.rows)), chart.rows, size="small")
         ax.set_ylim(len(chart.rows) - 0.4, -0.6)
         ax.set_xlim(left=0)
     else:
-        ax.use_sticky_edges = False
         ax.ticklabel_format(axis="y", useOffset=False)
     legend(ax, [artists[id(series)] for series in chart.legend()], 4.2)
     return ax

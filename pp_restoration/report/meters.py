@@ -12,7 +12,7 @@ from pp_restoration.report.colours import GREY, INK, PALE, RAMP, diverging
 from pp_restoration.report.graph import Graph
 from pp_restoration.report.netmap import Colouring, Swatch
 from pp_restoration.results.plan import PlanData
-from pp_restoration.writeback.replay import run_power_flow
+from pp_restoration.writeback.runpp import run_power_flow
 
 # Below this a loading reads as 0 %. If none is higher, the net's ratings are placeholders.
 NO_LOADING_PERCENT = 0.5

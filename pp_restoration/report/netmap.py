@@ -22,8 +22,8 @@ _TALLEST, _WIDEST, _TREE = 1.0, 2.0, 1.4
 _DOT_SHARE = 0.09
 # The names of buses wait until each bus has a square of this side to itself, on average.
 _PIXELS_PER_NAME = 95
-# Without these pixels around them, the labels of shed loads would cover the net that they explain.
-_LOAD_LABEL_ROOM = 30
+# Without these pixels between them, the labels that come in numbers would cover the net that they explain.
+_LABEL_ROOM = {"shed": 30, "bottleneck": 20}
 
 Kind = Literal["damaged", "bottleneck", "master", "source", "opened", "closed", "dark", "shed", "name"]
 _LEGEND = {
@@ -163,7 +163,7 @@ def _label(mark: Mark, buses: int) -> Label:
     text = shortened(mark.label)
     if mark.kind == "name":
         return Label(text, from_width=_PIXELS_PER_NAME * np.sqrt(buses))
-    return Label(text, _LOAD_LABEL_ROOM if mark.kind == "shed" else 0)
+    return Label(text, _LABEL_ROOM.get(mark.kind, 0))
 
 
 def _colouring(colouring: Colouring) -> dict[str, Any]:

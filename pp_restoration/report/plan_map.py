@@ -15,10 +15,10 @@ from pp_restoration.report.supply import DARK, Supply, planned_layout
 from pp_restoration.report.voltage import moment
 from pp_restoration.results.places import Places
 from pp_restoration.results.plan import PlanData
-from pp_restoration.results.words import aside, label, listing, rounded
+from pp_restoration.results.words import aside, energy, label, listing
 
 # Each label is an element of the page that moves with every frame. The other loads and buses have their tooltips.
-_MOST_LOAD_LABELS, _MOST_BUS_LABELS = 100, 250
+_MOST_OUTAGE_LABELS, _MOST_BUS_LABELS = 100, 250
 # In one tooltip.
 _MOST_LOADS_NAMED = 3
 # Where space is short, the labels of so many outages go before the numbers of the acts.
@@ -65,9 +65,8 @@ def _marks(supply: Supply, layout: Layout, sheet: Sequence[Run]) -> Iterator[Mar
         for element in elements:
             detail = f"Damaged: {places.label(table, element)}"
             yield Mark("damaged", layout.place(table, element), f"{table} {element}", detail)
-    for limit in plan.bottlenecks.itertuples():
-        point = layout.place(limit.table, limit.element)
-        yield Mark("bottleneck", point, f"bottleneck: {limit.table} {limit.element}", limit.text, since=end)
+    for (table, element), texts in plan.bottlenecks.groupby(["table", "element"], sort=False).text:
+        yield Mark("bottleneck", layout.place(table, element), f"bottleneck: {table} {element}", " ".join(texts), end)
     for area, master in plan.microgrids.master.items():
         table, element = master.split(":")
         detail = f"Master of {area}: {places.label(table, int(element))}"
@@ -84,12 +83,12 @@ def _marks(supply: Supply, layout: Layout, sheet: Sequence[Run]) -> Iterator[Mar
 
 def _outage_marks(plan: PlanData, layout: Layout, end: int) -> Iterator[Mark]:
     """A dark zone is labelled once, at its worst load. Shed loads are labelled one by one."""
-    dark = plan.unserved[plan.unserved.area == DARK]
-    for zone in plan.dark_zones.itertuples():
-        if len(buses := dark.bus[dark.bus.isin(zone.buses)]):
+    rank = {bus: rank for rank, bus in enumerate(plan.unserved.bus.unique())}
+    for zone in plan.dark_zones.head(_MOST_OUTAGE_LABELS).itertuples():
+        if buses := sorted(rank.keys() & zone.buses, key=rank.__getitem__):
             text = f"dark: {_amount(plan, zone.unserved_mwh)}"
-            yield Mark("dark", layout.place("bus", buses.iloc[0]), text, zone.reason, since=end)
-    for load in plan.unserved[plan.unserved.area != DARK].head(_MOST_LOAD_LABELS).itertuples():
+            yield Mark("dark", layout.place("bus", buses[0]), text, zone.reason, since=end)
+    for load in plan.unserved[plan.unserved.area != DARK].head(_MOST_OUTAGE_LABELS).itertuples():
         name = aside(load.name, load.table, load.element)[1:-1] or f"{load.table} {load.element}"
         yield Mark("shed", layout.place("bus", load.bus), f"{_amount(plan, load.unserved_mwh)} shed: {name}", since=end)
 
@@ -131,8 +130,7 @@ def _link_facts(supply: Supply, vm_pu: Floats, loading: Floats) -> Facts:
 
 
 def _amount(plan: PlanData, mwh: float) -> str:
-    """Short, for a label. A single step reads better as power."""
-    return rounded(mwh / plan.step_h) if plan.steps == 1 else rounded(mwh, "Wh")
+    return energy(mwh, plan.steps, plan.step_h)
 
 
 def _texts(values: Floats, form: str) -> list[str]:

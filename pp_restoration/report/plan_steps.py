@@ -35,6 +35,11 @@ class Run(NamedTuple):
         return str(first.text) if len(self.acts) == 1 else _RUNS[first.action].format(len(self.acts)) + "."
 
     @property
+    def is_setting(self) -> bool:
+        """Whether it sets loads or units, and switches nothing."""
+        return self.acts[0].action in _RUNS
+
+    @property
     def holds(self) -> bool:
         return all(act.ac_ok for act in self.acts)
 
@@ -58,9 +63,9 @@ def steps(supply: Supply, layout: Layout, sheet: Sequence[Run]) -> Iterator[Step
         for act in run.acts:
             if act.action in ("shed", "take up"):
                 shedding.set(act.table, act.element, act.p_mw)
-            while act.action not in _RUNS and done < act.order:
-                (sources, conducting), done = next(states), done + 1
         last = run.acts[-1]
+        while not run.is_setting and done < last.order:
+            (sources, conducting), done = next(states), done + 1
         caption = f"Act {run.numbers} of {len(plan.sheet)}: {run.text}"
         if not run.holds:
             caption += " This state FAILS in AC."

@@ -12,12 +12,11 @@ from pp_restoration.report.graph import Graph, State
 from pp_restoration.report.layout import Layout, lay_out
 from pp_restoration.report.netmap import Colouring, Swatch
 from pp_restoration.results.plan import PlanData
+from pp_restoration.results.unserved import NOTHING
 from pp_restoration.writeback.writing import working_copy, write
 
 OPEN, KEPT, BACK, DARK = "open", "kept the grid", "back on the grid", "dark"
 PARTLY, SHED = "partly served", "shed (live, not supplied)"
-# A bus that gets less than this share of its demand gets only the solver's rounding.
-_NOTHING = 1e-4
 
 
 def planned_layout(plan: PlanData, step: int, scenario: int) -> Layout:
@@ -61,7 +60,7 @@ class Supply:
         sources = np.where(areas.isna(), self.on_grid, areas).astype(int)
         unserved_mwh = self.by_bus(self.plan.unserved, self.plan.unserved.unserved_mwh)
         short = unserved_mwh > 0
-        nothing = short & (unserved_mwh >= (1 - _NOTHING) * self.demand_mwh)
+        nothing = short & (unserved_mwh >= NOTHING * self.demand_mwh)
         return Colouring("Supply", self.swatches, *self.looks(sources, self.conducting, short, nothing))
 
     def looks(self, sources: Ints, conducting: Flags, short: Flags, nothing: Flags) -> tuple[Ints, Ints]:
@@ -76,7 +75,6 @@ class Supply:
         net, plan = self.plan._origin.net, self.plan
         state = Graph(net).state()
         masters: dict[int, int] = {}  # for the bus of each that has started, its microgrid's swatch
-        state["bus"] &= ~self.buses.lost.to_numpy(bool)
         # Protection has tripped, so the damage carries nothing even before it is isolated.
         for table in state.keys() & plan.outages.keys():
             state[table] &= ~net[table].index.isin(plan.outages[table])
@@ -108,7 +106,8 @@ class Supply:
 
     def _fed(self, state: State, roots: list[int], masters: Mapping[int, int]) -> tuple[Ints, Flags]:
         conducting = self.graph.conducting(state)
-        part = self.graph.parts(conducting)
+        at_damage = self.buses.lost.to_numpy(bool)[self.graph.ends].any(axis=1)
+        part = self.graph.parts(conducting & ~at_damage)
         by_part = np.full(len(part), self.number[DARK])
         by_part[part[list(masters)]] = list(masters.values())
         return np.where(np.isin(part, part[roots]), self.on_grid, by_part[part]), conducting

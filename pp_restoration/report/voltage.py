@@ -3,14 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from pp_restoration.arrays import Floats
+from pp_restoration.arrays import Floats, Ints
 from pp_restoration.report.charts import Chart, Points, Segments, Series
-from pp_restoration.report.colours import BLUE, COLOURS, GREY, RED, microgrid_colours
+from pp_restoration.report.colours import BLUE, GREY, RED, microgrid_colours
 from pp_restoration.report.graph import Graph
 from pp_restoration.results.plan import PlanData
 
 # A limit further than this from every voltage would only flatten the curves.
 _NEAR_PU = 0.15
+# A band of voltage narrower than this holds a bus, such as a source, at one value.
+_HELD_PU = 0.01
+# The legend names no more areas than this.
+_MOST_NAMED = 20
 # With more buses than this, thinner lines keep the feeders apart.
 _MANY_BUSES = 400
 
@@ -31,13 +35,14 @@ def voltage_chart(
     buses["distance"] = planned.distances(conducting, sources)[buses.index]
     links = planned.ends[conducting & np.isin(planned.ends, buses.index).all(axis=1)]
 
-    def segments(column: str, ends: Floats) -> Floats:
+    def segments(column: str, ends: Ints) -> Floats:
         return np.asarray(buses.loc[ends.ravel(), ["distance", column]].to_numpy().reshape(-1, 2, 2))
 
     scale, colours = (0.35 if len(buses) > _MANY_BUSES else 1.0), microgrid_colours(plan.microgrids.index)
     series: list[Series] = []
-    for number, (name, ours) in enumerate(buses.groupby("area", sort=False)):
-        colour, label = colours.get(name, GREY), (name if number < 2 * len(COLOURS) else "")
+    for number, name in enumerate(areas.index):
+        ours = buses[buses.area == name]
+        colour, label = colours.get(name, GREY), (name if number < _MOST_NAMED else "")
         series.append(Segments("", colour, segments("vm_ac_pu", links[np.isin(links[:, 0], ours.index)]), 1.8 * scale))
         series.append(Points(label, colour, ours[["distance", "vm_ac_pu"]].to_numpy(), 3.5 * scale))
     linear = Segments("linear model", BLUE, segments("vm_linear_pu", links), 0.9 * scale, dashed=True)
@@ -57,7 +62,7 @@ def _moments(areas: pd.DataFrame, buses: pd.DataFrame, step: int | None, scenari
         buses = buses if wanted is None else buses[buses[column] == wanted]
     margin = np.minimum(buses.vm_ac_pu - buses.min_vm_pu, buses.max_vm_pu - buses.vm_ac_pu)
     # A bus that is held at one voltage, such as a source, is always on its limit and tells nothing.
-    margin = margin.where(buses.max_vm_pu - buses.min_vm_pu > 0.01, np.inf).fillna(-np.inf)
+    margin = margin.where(buses.max_vm_pu - buses.min_vm_pu > _HELD_PU, np.inf).fillna(-np.inf)
     worst = buses.loc[margin.sort_values(kind="stable").index].drop_duplicates("area")
     return worst[["area", "scenario", "step"]]
 

@@ -2,52 +2,31 @@
 
 import itertools
 import json
-from functools import cache
 
 import numpy as np
 import pandapower as pp
 import pytest
 
-import pp_restoration as ppr
 from pp_restoration.report.layout import lay_out
 from pp_restoration.report.netmap import Colouring, Facts, NetMap, Swatch
 from pp_restoration.report.page import notebook_plan, write_page
-from tests.support.nets import add_tie, empty_net, feeder
+from tests.report.cases import NAME, shedding_case
+from tests.support.nets import empty_net
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
-NAME = "</script><img src=x onerror=alert(1)> \"'`${alert(2)}` <!--"
 PHONE = {"width": 375, "has_touch": True, "is_mobile": True}
-
-
-def shedding_net():
-    """A chain with bus i at (i, i % 2). With lines 1 and 4 out, bus 5 stays dark, and the tie from bus 1 to bus 4 can
-    carry 1.5 MVA: all of bus 2, half of bus 3 and nothing of bus 4, by their priorities."""
-    net = feeder([0.5, 1.0, 1.0, 1.0, 0.25])
-    add_tie(net, 1, 4, max_mva=1.5, name=NAME)
-    net.load["priority"] = [1, 3, 2, 1, 1]
-    net.bus["geo"] = [json.dumps({"type": "Point", "coordinates": [bus, bus % 2]}) for bus in net.bus.index]
-    net.name = net.bus.loc[2, "name"] = net.load.loc[3, "name"] = net.switch.loc[5, "name"] = NAME
-    return net
-
-
-@cache
-def planned():
-    net = shedding_net()
-    plan = ppr.restore(net, {"line": [1, 4]})
-    pp.runpp(net, numba=False)
-    return plan, net
 
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     path = tmp_path_factory.mktemp("browser") / "report.html"
-    planned()[0].to_html(path)
+    shedding_case()[0].to_html(path)
     return path
 
 
 def on_screen(page, x, y):
-    """Where a point of `shedding_net` is, going by the source at (0, 0) and the damaged line 4 at (4.5, 0.5)."""
+    """Where a point of `shedding_case` is, going by the source at (0, 0) and the damaged line 4 at (4.5, 0.5)."""
     find = """view => {
         view.scrollIntoView({block: "nearest"});
         const marks = [".mark.source", ".mark.damaged + .damaged"];
@@ -71,7 +50,7 @@ def supply(page):
 
 
 def test_hovering_tells_name_supply_and_pandapowers_voltage_and_loading(visit, report):
-    page, net = visit(report), planned()[1]
+    page, net = visit(report), shedding_case()[1]
     assert supply(page) == [
         "kept the grid",
         "back on the grid",
@@ -83,6 +62,8 @@ def test_hovering_tells_name_supply_and_pandapowers_voltage_and_loading(visit, r
     assert f"Voltage: {net.res_bus.vm_pu[2]:.3f} pu" in hover(page, 2, 0)
     assert f"Loading: {net.res_line.loading_percent[0]:.0f} %" in hover(page, 0.5, 0.5)
     assert f"line 5 ({NAME})" in hover(page, 2.2, 0.6) and "Loading: 100 %" in hover(page, 2.2, 0.6)
+    assert f"Not served: 1 MW of load 3 ({NAME})" in hover(page, 4, 0)
+    assert shedding_case()[0].bottlenecks.text.iloc[0] in hover(page, 2.5, 0.5)
     assert page.locator("img").count() == 0
 
 
@@ -117,7 +98,7 @@ def test_each_colouring_has_its_legend_and_the_full_tie_stands_out(visit, report
 
 
 def test_stepping_lights_the_buses_at_the_act_that_closes_the_tie(visit, report):
-    page, sheet = visit(report), planned()[0].sheet
+    page, sheet = visit(report), shedding_case()[0].sheet
     closing, at_end = sheet.index[sheet.action == "close"][0], supply(page)
     page.get_by_text("Start", exact=True).click()
     for act in range(1, closing + 1):
@@ -173,7 +154,7 @@ def test_paper_gets_the_whole_finished_plan_without_controls(visit, report):
 
 
 def test_in_a_notebook_the_map_works_in_a_frame_that_it_fits(visit, tmp_path):
-    (tmp_path / "cell.html").write_text(f"<meta charset=utf-8>{notebook_plan(planned()[0])}", encoding="utf-8")
+    (tmp_path / "cell.html").write_text(f"<meta charset=utf-8>{notebook_plan(shedding_case()[0])}", encoding="utf-8")
     page = visit(tmp_path / "cell.html")
     frame = page.frame_locator("iframe")
     frame.get_by_role("button", name="Loading").click()

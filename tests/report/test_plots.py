@@ -6,14 +6,14 @@ from dataclasses import replace
 import matplotlib
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 import pp_restoration as ppr
 from pp_restoration.report.layout import lay_out
-from tests.support.nets import feeder, same_tables
+from tests.report.cases import shedding_case
+from tests.support.nets import add_line, feeder, same_tables
 from tests.support.small_plans import storm_front, storm_net, storm_plan
 
 PLOTS = [ppr.plot.network, ppr.plot.voltage, ppr.plot.dispatch, ppr.plot.storage, ppr.plot.demand_response]
@@ -44,6 +44,12 @@ def test_the_network_shows_who_supplies_each_bus_and_what_to_switch(ax):
     assert 1 < x < 2 and y == 1  # on the tie from bus 1 to bus 3, nearer to its own end
 
 
+def test_the_network_shows_shed_loads_as_not_supplied(ax):
+    ppr.plot.network(shedding_case()[0], ax)
+    areas = {"back on the grid": [2], "partly served": [3], "shed (live, not supplied)": [4], "dark": [5]}
+    assert {label: points(ax, label)[:, 0].tolist() for label in areas} == areas
+
+
 def test_the_voltage_is_pandapowers_by_distance_from_the_source(ax):
     net = feeder([1.0, 1.0, 1.0], r_ohm=2.0)
     ppr.plot.voltage(ppr.restore(net, {"line": [2]}), ax)
@@ -72,6 +78,13 @@ def test_demand_response_shows_the_rise_that_makes_up_for_the_cut(ax):
 def test_the_front_rings_its_compromise(ax):
     # The island needs 0.35 MWh at 100 beside its battery. Half the money buys half of that, and 0.4 MWh stay dark.
     assert points(ppr.plot.pareto(storm_front(), ax), "compromise")[0] == pytest.approx([17.5, 0.575], rel=0.01)
+
+
+def test_a_front_against_operations_counts_them_on_its_axis(ax):
+    table = storm_front().table.assign(switch_operations=[0, 1, 3])
+    ppr.plot.pareto(replace(storm_front(), table=table, against="operations"), ax)
+    assert points(ax, "plans")[:, 0].tolist() == [0, 1, 3]
+    assert ax.get_xlabel() == "Switching operations" and all(tick.is_integer() for tick in ax.get_xticks())
 
 
 def test_cases_are_ranked_by_what_stays_unserved_after_those_without_a_plan(ax):
@@ -141,11 +154,12 @@ def test_a_choice_outside_the_plan_is_refused(ax, choice, message):
 
 @pytest.mark.parametrize("geo", [None, "not JSON", '{"type": "Point", "coordinates": [0, 0]}'])
 def test_without_usable_coordinates_every_bus_gets_a_place_of_its_own(geo):
-    net = pn.case33bw()
+    net = storm_net()
+    add_line(net, 2, pp.create_bus(net, 20.0))
     net.bus["geo"] = geo
     places = lay_out(net).points
-    assert len({tuple(place) for place in places}) == 33
-    assert all(places[line.from_bus][1] > places[line.to_bus][1] for line in net.line[:32].itertuples())
+    assert len({tuple(place) for place in places}) == 8
+    assert all(places[line.from_bus][1] > places[line.to_bus][1] for line in net.line.drop(6).itertuples())
 
 
 def test_buses_without_coordinates_go_between_or_beside_their_neighbours():
