@@ -1,6 +1,7 @@
 """Lists of outage sets for a sweep."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,7 +16,8 @@ from pp_restoration.network.outages import OUTAGE_TABLES, Outages
 from pp_restoration.network.tables import Tables
 from pp_restoration.writeback.writing import working_copy
 
-_MAX_STORMS = 1_000_000
+# Outage sets in a list, and lines x storms.
+_MAX_SETS, _MAX_DRAWS = 1_000_000, 200_000_000
 
 
 def n_minus_1(
@@ -47,7 +49,8 @@ def random_storms(
     """
     tables = Tables(working_copy(net))
     chances = _chances(tables, probability)
-    for name, value, low, high in (("n_storms", n_storms, 1, _MAX_STORMS), ("seed", seed, 0, 2**32 - 1)):
+    most = min(_MAX_SETS, _MAX_DRAWS // max(len(chances), 1))
+    for name, value, low, high in (("n_storms", n_storms, 1, most), ("seed", seed, 0, 2**32 - 1)):
         if not (isinstance(value, Integral) and low <= int(value) <= high):
             tables.problems.append(Flaw(f"must be a whole number from {low} to {high}, not {value!r}", name))
     tables.raise_problems()
@@ -65,7 +68,7 @@ def _chances(tables: Tables, given: Any) -> Floats:
     cells = np.zeros(len(lines), object)
     if isinstance(given, Mapping | pd.Series):
         rows = find_elements(tables, "line", list(given.keys()), "the failure probabilities")
-        for row, (_, chance) in zip(rows, given.items(), strict=True):
+        for row, (_, chance) in zip(rows, given.items(), strict=False):
             if row is not None:
                 cells[row] = chance
     elif (isinstance(given, Real) and 0 <= float(given) <= 1) or np.shape(np.array(given, object)) == cells.shape:
@@ -86,6 +89,8 @@ def as_list(outage_sets: Iterable[Outages] | Mapping[str, Any]) -> list[Outages]
             listed = {table: np.array(cases["index"], object, ndmin=1) for table, cases in outage_sets.items()}
             return [{table: [index]} for table, indices in listed.items() for index in indices]
     elif isinstance(outage_sets, Iterable) and not isinstance(outage_sets, str | bytes | pd.DataFrame):
-        return list(outage_sets)
+        if len(sets := list(islice(outage_sets, _MAX_SETS + 1))) > _MAX_SETS:
+            raise InputError([Flaw(f"has more than the limit of {_MAX_SETS:,} cases", "outage_sets")])
+        return sets
     message = 'must be a list like [{"line": [3, 7]}, {"trafo": [0]}], or N-1 cases like {"line": {"index": [3, 7]}}'
     raise InputError([Flaw(message, "outage_sets")])

@@ -18,7 +18,7 @@ def restore(
     outages: Outages,
     *,
     profiles: Profiles | Scenarios | None = None,
-    step_h: float = 1.0,
+    step_h: float | None = None,
     shedding: Literal["continuous", "whole_loads", "none"] = "continuous",
     isolation: Literal["element", "switches"] = "element",
     max_cost: float | None = None,
@@ -38,7 +38,7 @@ def restore(
         outages: The damaged elements by table, such as `{"line": [3, 7]}`. An integer is an index, a string a name.
         profiles: `{(table, column): DataFrame}` with steps by element, or `Scenarios` of these. By default there is
             one step, at the net's present values.
-        step_h: The length of a step in hours.
+        step_h: The length of a step in hours. By default the profiles' times tell it, and without any it is 1.
         shedding: "continuous" serves any share of a load. "whole_loads" turns each on or off for the whole horizon.
             "none" serves an energised bus in full, apart from demand response.
         isolation: "element" loses only what is damaged, "switches" also everything up to the nearest operable switches.

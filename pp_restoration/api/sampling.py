@@ -10,14 +10,17 @@ from pandapower import pandapowerNet
 
 from pp_restoration.errors import Flaw, InputError
 from pp_restoration.files.forecast import read_forecast
-from pp_restoration.files.steps import is_step_heading
+from pp_restoration.files.step_headings import is_step_heading, step_heading
 from pp_restoration.scenarios.factors import find_bases
 from pp_restoration.scenarios.forecast import FORECAST_COLUMNS, QUANTITIES, forecast_faults
 from pp_restoration.scenarios.profiles import Scenarios
 from pp_restoration.scenarios.sampling import draw_scenarios
+from pp_restoration.scenarios.spacing import usual_gap
+from pp_restoration.scenarios.step_length import STEP_KEY
 from pp_restoration.writeback.writing import working_copy
 
-_MAX_DRAWS = 20_000_000
+# Samples x steps; that times scenarios, which is the work of one round of k-means; and the values in the result.
+_MAX_DRAWS, _MAX_DISTANCES, _MAX_VALUES = 20_000_000, 5_000_000_000, 200_000_000
 
 
 def sample_scenarios(
@@ -51,9 +54,8 @@ def sample_scenarios(
             problems.append(Flaw(f"is missing, but {kind} units are given", "forecast", None, QUANTITIES[kind][0]))
     if not problems and not kinds:
         problems.append(Flaw("applies to nothing in this net; name its units with pv= or wind=", "forecast"))
-    if not problems and n_samples * len(table) > _MAX_DRAWS:
-        problems.append(Flaw(f"{n_samples} x {len(table)} steps is above the limit of {_MAX_DRAWS:,}", "n_samples"))
-    if problems:
+    columns = sum(len(base) for kind in kinds for base in bases[kind].values())
+    if problems := problems or _size_problems(int(n_scenarios), int(n_samples), len(table), columns):
         raise InputError(problems)
 
     return draw_scenarios(
@@ -68,6 +70,20 @@ def sample_scenarios(
         turbine_m_s=turbine_m_s,
         hub_factor=hub_factor,
     )
+
+
+def _size_problems(scenarios: int, samples: int, steps: int, columns: int) -> list[Flaw]:
+    sizes = (
+        ("n_samples", f"{samples} x {steps} steps", samples * steps, _MAX_DRAWS),
+        ("n_scenarios", f"{scenarios} x {steps} steps x {columns} profiles", scenarios * steps * columns, _MAX_VALUES),
+        (
+            "n_scenarios",
+            f"{scenarios} x {steps} steps x {samples} samples",
+            scenarios * steps * samples,
+            _MAX_DISTANCES,
+        ),
+    )
+    return [Flaw(f"{what} is above the limit of {most:,}", name) for name, what, size, most in sizes if size > most][:1]
 
 
 def _checked_forecast(forecast: object, problems: list[Flaw]) -> pd.DataFrame:
@@ -86,6 +102,19 @@ def _checked_forecast(forecast: object, problems: list[Flaw]) -> pd.DataFrame:
         problems += [Flaw("must be a number", "forecast", i, column) for i in table.index[table[column].isna()]]
     for message, at, name in forecast_faults(table):
         problems.append(Flaw(message, "forecast", None if at is None else table.index[at], name))
+    return _with_times(table, forecast)
+
+
+def _with_times(table: pd.DataFrame, forecast: pd.DataFrame) -> pd.DataFrame:
+    """Keep what the forecast tells of time, in its index or in a column."""
+    table.attrs = dict(forecast.attrs)
+    for column in forecast.columns.difference(table.columns, sort=False):
+        values, meaning = forecast[column], step_heading(str(column))
+        if values.dtype.kind in "mM" or (values.dtype == object and meaning and meaning.kind == "time"):
+            return table.set_axis(pd.Index(values, name="time"))
+        if values.dtype.kind in "fiu" and meaning and meaning.hours_per_unit:
+            table = table.set_axis(pd.RangeIndex(len(table), name="step"))
+            table.attrs = {STEP_KEY: usual_gap(np.diff(values.to_numpy(float)) * meaning.hours_per_unit)}
     return table
 
 
@@ -95,12 +124,12 @@ def _option_problems(
     def within(value: object, kind: type, low: float, high: float = np.inf) -> bool:
         return isinstance(value, kind) and not isinstance(value, bool) and low <= value < high  # type: ignore[operator]
 
-    fewest = n_scenarios if isinstance(n_scenarios, int) else 1
+    fewest = int(n_scenarios) if isinstance(n_scenarios, Integral) else 1
     speeds = list(turbine_m_s) if isinstance(turbine_m_s, Iterable) else []
     rising = len(speeds) == 3 and all(within(v, Real, 0) for v in speeds) and speeds[0] < speeds[1] < speeds[2]
     checks = [
         ("n_scenarios", n_scenarios, within(n_scenarios, Integral, 1), "a whole number of at least 1"),
-        ("n_samples", n_samples, within(n_samples, Integral, fewest), "a whole number of at least n_scenarios"),
+        ("n_samples", n_samples, within(n_samples, Integral, fewest), f"at least n_scenarios ({fewest}) and whole"),
         ("seed", seed, within(seed, Integral, 0, 2**32), "a whole number from 0 to 2**32 - 1"),
         ("correlation", correlation, within(correlation, Real, 0, np.nextafter(1, 2)), "between 0 and 1"),
         ("turbine_m_s", turbine_m_s, rising, "three rising speeds: cut-in, rated and cut-out"),

@@ -7,20 +7,19 @@ import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, redirect_stderr
-from dataclasses import asdict
-from numbers import Integral
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-from joblib import Parallel, delayed
 from pandapower import pandapowerNet
 
 from pp_restoration.api.outage_sets import as_list
-from pp_restoration.api.restore import restore
 from pp_restoration.api.restorer import Restorer
 from pp_restoration.api.results_folder import ResultsFolder, Row
 from pp_restoration.api.settings import read_options
-from pp_restoration.errors import Flaw, InputError, RestorationWarning
+from pp_restoration.api.workers import WorkerDied, check_jobs, run_each
+from pp_restoration.clock import Clock
+from pp_restoration.errors import InputError, RestorationWarning
 from pp_restoration.network.outages import Outages, find_outages
 from pp_restoration.network.tables import Tables
 from pp_restoration.problem.options import Options
@@ -60,10 +59,10 @@ def sweep(
     Raises:
         InputError: The net, the profiles or the options cannot be used, so that every case would fail.
     """
-    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
-        raise InputError([Flaw(f"must be a number of processes, or -1 for one per core, not {n_jobs!r}", "n_jobs")])
+    check_jobs(n_jobs)
     settings, given = read_options(options), as_list(outage_sets)
     healthy = Restorer(net, {}, profiles, settings)
+    settings = replace(settings, step_h=healthy.optimiser.problem.grid.timeline.step_h)
     study = _Study(healthy.net, healthy.scenarios, settings)
     folder = None if results_dir is None else ResultsFolder(results_dir, study.net, study.scenarios, settings)
 
@@ -84,10 +83,21 @@ def sweep(
 
 
 class _Study:
-    """What a worker needs. It is no dict or dataclass, since Dask would take those apart."""
+    """Plans a case in a worker. It is no dict or dataclass, since Dask would take those apart."""
 
     def __init__(self, net: pandapowerNet, scenarios: Scenarios, options: Options) -> None:
         self.net, self.scenarios, self.options = net, scenarios, options
+
+    def __call__(self, key: str) -> Row:
+        clock = Clock(self.options.time_limit_s)
+        try:
+            with _quiet():
+                restorer = Restorer(self.net, json.loads(key), self.scenarios, self.options)
+                summary = restorer.summary(restorer.optimise(self.options.caps, clock))
+        except Exception as error:  # Whatever goes wrong in one case, the others must still run.
+            return _failure(error)
+        found = vars(summary) | {"time_s": clock.elapsed}
+        return {name: found[name] for name in _FIGURES}
 
 
 def _read_case(net: pandapowerNet, outages: Outages) -> Row:
@@ -107,14 +117,12 @@ def _find_rows(
 ) -> dict[str, Row]:
     """Only this process touches the folder, so workers on other machines need not see it."""
     rows = {key: row for key, outages in cases.items() if folder and (row := folder.read(outages, _FIGURES))}
-    tasks = [delayed(_restore_case)(study, key) for key in cases if key not in rows]
-    if not tasks:
+    if not (missing := [key for key in cases if key not in rows]):
         return rows
-    # With batches, an interruption would lose finished cases.
-    parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    with progress("Sweep", len(cases), "case", len(rows)) as finished, closing(parallel(tasks)) as results:
-        for key, row in results:
-            rows[key] = row
+    results = run_each(study, missing, n_jobs)
+    with progress("Sweep", len(cases), "case", len(rows)) as finished, closing(results):
+        for key, result in results:
+            rows[key] = row = _failure(result) if isinstance(result, WorkerDied) else result
             if folder and "error" not in row:  # The cause of an error may be gone by the next run.
                 folder.write(cases[key], row)
             finished(f"{_label(cases[key])}: {_outcome(row)}")
@@ -126,18 +134,6 @@ def _outcome(row: Row) -> str:
         return row["error"]
     energy = f"{row['unserved_mwh']:.3f} MWh unserved of {row['cut_off_mwh']:.3f} MWh cut off"
     return energy if row["ac_ok"] else f"{energy}, fails in AC"
-
-
-def _restore_case(study: _Study, key: str) -> tuple[str, Row]:
-    try:
-        with _quiet():
-            options = asdict(study.options)
-            plan = restore(study.net, json.loads(key), profiles=study.scenarios, write_to_net=False, **options)
-    except Exception as error:  # Whatever goes wrong in one case, the others must still run.
-        return key, _failure(error)
-    counts = {"microgrids": len(plan.microgrids), "switch_operations": int(plan.switch_operations)}
-    numbers = {name: float(getattr(plan, name)) for name, kind in _FIGURES.items() if kind is float}
-    return key, numbers | counts | {"status": plan.status, "ac_ok": bool(plan.ac.ok)}
 
 
 def _failure(error: Exception) -> Row:

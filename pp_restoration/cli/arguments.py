@@ -32,7 +32,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, about, add_own in (
         ("run", "Plan one restoration.", _add_outages),
-        ("pareto", "Trade cost against unserved energy, and report the compromise.", _add_pareto),
+        ("pareto", "Trade cost or operations against unserved energy, and report the compromise.", _add_pareto),
         ("sensitivity", "Plan with and without ties, distributed resources and demand response.", _add_sensitivity),
         ("sweep", "Plan many outages, and rank them. Run it again with the same --out to resume.", _add_sweep),
     ):
@@ -43,9 +43,11 @@ def make_parser() -> argparse.ArgumentParser:
         command.add_argument("--tables", choices=("csv", "xlsx"), default="csv", help="their format (default: csv)")
         about = "tell on stderr what the search does and finds; twice for details"
         command.add_argument("-v", "--verbose", action="count", default=0, help=about)
+        about = "the code page of CSV files that are not Unicode, such as cp1250, cp1251 or gbk"
+        command.add_argument("--encoding", metavar="NAME", help=about)
         add_own(command)
         _add_horizon(command)
-        _add_options(command, with_budget=name != "pareto")
+        _add_options(command)
     return parser
 
 
@@ -59,7 +61,10 @@ def _add_outages(command: argparse.ArgumentParser) -> None:
 
 def _add_pareto(command: argparse.ArgumentParser) -> None:
     _add_outages(command)
-    either = command.add_argument_group("front").add_mutually_exclusive_group()
+    group = command.add_argument_group("front")
+    about = "what to trade against unserved energy (default: cost)"
+    group.add_argument("--against", choices=("cost", "operations"), help=about)
+    either = group.add_mutually_exclusive_group()
     either.add_argument("--points", type=int, metavar="N", help="the number of evenly spaced budgets (default: 11)")
     either.add_argument("--budgets", type=_numbers, metavar="A,B,...", help="your own budgets")
 
@@ -89,7 +94,8 @@ def _add_sweep(command: argparse.ArgumentParser) -> None:
 def _add_horizon(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("horizon", "The default is one step, or the scenarios of a bundled study.")
     either = group.add_mutually_exclusive_group()
-    either.add_argument("--profiles", type=Path, metavar="FILE", help="a table with headings like load.p_mw.3")
+    about = "a table with headings like load.p_mw.3, or one of simbench's; may be repeated"
+    either.add_argument("--profiles", type=Path, action="append", metavar="FILE", help=about)
     either.add_argument("--forecast", type=Path, metavar="FILE", help="a table of load, wind and sun to sample from")
     about = "keep the N likeliest scenarios; with --forecast, make N instead of 10"
     group.add_argument("--scenarios", type=int, metavar="N", help=about)
@@ -100,7 +106,7 @@ def _add_horizon(command: argparse.ArgumentParser) -> None:
     group.add_argument("--seed", type=int, metavar="N", help="for whatever is drawn at random (default: 0)")
 
 
-def _add_options(command: argparse.ArgumentParser, with_budget: bool) -> None:
+def _add_options(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("planning")
 
     def add(name: str, about: str, **how: object) -> None:
@@ -111,8 +117,7 @@ def _add_options(command: argparse.ArgumentParser, with_budget: bool) -> None:
 
     add("shedding", "serve any share of a load, whole loads, or whole buses", choices=CHOICES["shedding"])
     add("isolation", "lose the damaged element, or all up to the nearest switches", choices=CHOICES["isolation"])
-    if with_budget:
-        add("max_cost", "a budget on the expected cost", type=float, metavar="COST")
+    add("max_cost", "a budget on the expected cost", type=float, metavar="COST")
     add("max_operations", "a cap on the number of switch operations", type=int, metavar="N")
     about = "return the plan of the lossless linear model, with its AC violations"
     group.add_argument("--no-ac-correction", dest="ac_correction", action="store_false", help=about)

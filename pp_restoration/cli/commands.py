@@ -38,9 +38,13 @@ def _run(args: Namespace) -> bool:
 
 
 def _pareto(args: Namespace) -> bool:
+    against = args.against or "cost"
     net, study, options = read_inputs(args)
+    if options.pop(f"max_{against}") is not None:
+        raise flag_error(f"--max-{against}", f"a front against {against} sets its own budgets; give --budgets instead")
     outages, out = read_damage(args, study), _folder(args, _NET, _PLAN, _FRONT)
-    front = pareto_front(net, outages, write_to_net=False, **given(points=args.points, budgets=args.budgets), **options)
+    own = given(points=args.points, budgets=args.budgets, against=against)
+    front = pareto_front(net, outages, write_to_net=False, **own, **options)
     with out.writing() as folder:
         front.save(folder / _FRONT)
         _write_plan(folder, front.compromise, net)
@@ -55,12 +59,14 @@ def _sensitivity(args: Namespace) -> bool:
         raise flag_error("--points", "has no effect without --choose compromise")
     net, study, options = read_inputs(args)
     outages, out = read_damage(args, study), _folder(args, _NET, _PLAN)
+    if args.choose == "compromise" and options.pop("max_cost") is not None:
+        raise flag_error("--max-cost", "has no effect with --choose compromise, whose fronts set their own budgets")
     variants = sensitivity(net, outages, **given(choose=args.choose, points=args.points), **options)
     plan = variants.pop("plan").iloc[0]
     with out.writing() as folder:
         _write_plan(folder, plan, net)
         _write_tables(folder, args, {"sensitivity": variants, **export.plan_tables(plan)})
-        write_report(folder / _REPORT, plan, plan.correction, variants=variants)
+        write_report(folder / _REPORT, plan, variants=variants)
     _show(out, variants.drop(columns=["weighted_unserved_mwh", "time_s"]).to_string(float_format="{:.3f}".format))
     return bool(variants.ac_ok.all())
 

@@ -1,21 +1,21 @@
 """Turns the command's arguments into those of the library."""
 
-import math
 from argparse import Namespace
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_restoration import networks
 from pp_restoration.api.outage_sets import n_minus_1, random_storms
 from pp_restoration.api.sampling import sample_scenarios
 from pp_restoration.errors import Flaw, InputError, suggestion
-from pp_restoration.files.forecast import read_timed_forecast
+from pp_restoration.files.forecast import read_forecast
 from pp_restoration.files.net import read_net
 from pp_restoration.files.outages import read_outages
-from pp_restoration.files.profiles import read_timed_profiles
+from pp_restoration.files.profiles import read_profiles
 from pp_restoration.files.text import refusal
 from pp_restoration.network.outages import Outages
 from pp_restoration.problem.options import Options
@@ -29,8 +29,8 @@ class Inputs(NamedTuple):
 
 
 def input_files(args: Namespace) -> list[Path]:
-    lists = (getattr(args, name, None) or [] for name in ("outages", "cases"))
-    paths = [Path(args.net), args.profiles, args.forecast, *(path for some in lists for path in some)]
+    lists = (getattr(args, name, None) or [] for name in ("outages", "cases", "profiles"))
+    paths = [Path(args.net), args.forecast, *(path for some in lists for path in some)]
     return [path for path in paths if path is not None and path.is_file()]
 
 
@@ -46,14 +46,12 @@ def flag_error(flag: str, message: str) -> InputError:
 def read_inputs(args: Namespace) -> Inputs:
     if args.seed is not None and not args.forecast and getattr(args, "storms", None) is None:
         raise flag_error("--seed", "has no effect without --forecast, or --storms in a sweep")
+    if args.encoding and not any(getattr(args, name, None) for name in ("outages", "cases", "profiles", "forecast")):
+        raise flag_error("--encoding", "has no effect without a file of outages, profiles or a forecast")
     study = None if Path(args.net).is_file() else _bundled(args.net)
     net = study.net if study else read_net(args.net)
-    scenarios, step_h = _horizon(args, net, study)
-    if step_h and args.step_h is not None and not math.isclose(step_h, args.step_h, rel_tol=0.02):
-        raise flag_error("--step-h", f"is {args.step_h:g}, but the steps of the input are {step_h:g} h apart")
     options = {field.name: getattr(args, field.name) for field in fields(Options) if field.name in args}
-    options["step_h"] = (step_h or Options.step_h) if args.step_h is None else args.step_h
-    return Inputs(net, study, {**options, "profiles": scenarios})
+    return Inputs(net, study, {**options, "profiles": _horizon(args, net, study)})
 
 
 def read_damage(args: Namespace, study: networks.Study | None) -> Outages:
@@ -62,7 +60,8 @@ def read_damage(args: Namespace, study: networks.Study | None) -> Outages:
             raise InputError("nothing is damaged; give --outage line:3,7 or --outages FILE")
         return study.outages
     outages: dict[str, list[int | str]] = {}
-    for table, elements in [*args.outage, *(item for path in args.outages for item in read_outages(path).items())]:
+    listed = [item for path in args.outages for item in read_outages(path, encoding=args.encoding).items()]
+    for table, elements in [*args.outage, *listed]:
         outages.setdefault(table, []).extend(elements)
     return outages
 
@@ -73,7 +72,7 @@ def read_cases(args: Namespace, net: pandapowerNet) -> list[Any]:
     if args.storms is not None:
         return random_storms(net, args.probability, args.storms, **given(seed=args.seed))
     if args.cases:
-        return [read_outages(path) for path in args.cases]
+        return [read_outages(path, encoding=args.encoding) for path in args.cases]
     if not (cases := n_minus_1(net, **given(tables=args.n_minus_1))):
         raise flag_error("--n-minus-1", "the net has no such element in service")
     return cases
@@ -86,23 +85,40 @@ def _bundled(name: str) -> networks.Study:
     return networks.load(name)
 
 
-def _horizon(
-    args: Namespace, net: pandapowerNet, study: networks.Study | None
-) -> tuple[Scenarios | None, float | None]:
-    """The scenarios, and the length of their steps where the input tells it."""
+def _horizon(args: Namespace, net: pandapowerNet, study: networks.Study | None) -> Scenarios | None:
     if args.forecast:
-        forecast, step_h = read_timed_forecast(args.forecast)
+        forecast = read_forecast(args.forecast, encoding=args.encoding)
         forecast = forecast.iloc[_steps(args, len(forecast))]
-        return sample_scenarios(net, forecast, **given(n_scenarios=args.scenarios, seed=args.seed)), step_h
+        return sample_scenarios(net, forecast, **given(n_scenarios=args.scenarios, seed=args.seed))
     if args.profiles:
-        profiles, step_h = read_timed_profiles(args.profiles)
-        return _shrunk(args, profiles if isinstance(profiles, Scenarios) else Scenarios([profiles])), step_h
+        return _shrunk(args, _joined_profiles(args))
     if study:
-        return _shrunk(args, study.scenarios), None
+        return _shrunk(args, study.scenarios)
     for flag in ("scenarios", "steps"):
         if getattr(args, flag) is not None:
             raise flag_error(f"--{flag}", "needs --profiles, --forecast or a bundled study")
-    return None, None
+    return None
+
+
+def _joined_profiles(args: Namespace) -> Scenarios:
+    """A file without scenarios holds for all those of another."""
+    scenarios: Scenarios | None = None
+    common: dict[tuple[str, str], pd.DataFrame] = {}
+    keys: set[tuple[str, str]] = set()
+    for path in args.profiles:
+        found = read_profiles(path, encoding=args.encoding)
+        own = found.profiles[0] if isinstance(found, Scenarios) else found
+        if twice := keys.intersection(own):
+            raise refusal(path, f"has profiles of {'.'.join(min(twice))}, as has an earlier file; put them in one")
+        keys.update(own)
+        if not isinstance(found, Scenarios):
+            common |= found
+        elif scenarios is None:
+            scenarios = found
+        else:
+            raise refusal(path, "has scenarios, as has an earlier file; put them in one")
+    scenarios = scenarios or Scenarios([{}])
+    return Scenarios([{**course, **common} for course in scenarios.profiles], scenarios.probabilities)
 
 
 def _steps(args: Namespace, count: int) -> slice:

@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from pp_restoration.files.table import Cell, Table, as_text
+from pp_restoration.arrays import Floats
+from pp_restoration.files.table import Cell, Table, as_key, as_text, is_note
 
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u202f\u2019])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
@@ -21,6 +23,9 @@ def read_numbers(
     mark = _decimal_mark(table, headings)
     values = np.full((len(table.rows), len(headings)), np.nan)
     for position, heading in enumerate(headings):
+        if (plain := _plain_column(table.columns[heading], mark)) is not None:
+            values[:, position] = plain
+            continue
         for at, cell in enumerate(table.columns[heading]):
             if cell != "" or heading not in optional:
                 try:
@@ -36,13 +41,30 @@ def as_index(cell: Cell) -> int | None:
     return int(found[1]) if found else None
 
 
+def has_numbers(header: list[str], cells: list[Cell]) -> bool:
+    """Whether a row under a header starts with a label, such as the scenario "# 2", and goes on with numbers."""
+    labelled = as_key(header[0]) == "scenario" or is_note(header[0])
+    return labelled and len(cells) == len(header) and bool(_PLAIN.fullmatch(as_text(cells[-1])))
+
+
+def _plain_column(cells: list[Cell], mark: str | None) -> Floats | None:
+    """The quick way, for a column of nothing but digits and the file's decimal mark. A year's file has millions."""
+    with suppress(TypeError, ValueError):  # A workbook's numbers are no text, and a cell may be empty.
+        text = ";".join(cells)  # type: ignore[arg-type]
+        if mark and re.fullmatch(rf"[0-9eE;+{mark}-]+", text):
+            values = np.array(text.replace(",", ".").split(";"), float)
+            return values if len(values) == len(cells) and np.isfinite(values).all() else None
+    return None
+
+
 def _decimal_mark(table: Table, headings: Sequence[str]) -> str | None:
     """Return the decimal mark that the file's clear cases agree on; without any, the one its delimiter goes with."""
     marks: set[str] = set()
     for heading in headings:
-        for cell in table.columns[heading]:
-            if isinstance(cell, str) and _PLAIN.fullmatch(cell) and not _EITHER.fullmatch(cell):
-                marks.update(mark for mark in ".," if mark in cell)
+        for mark in {".", ","} - marks:
+            marked = (cell for cell in table.columns[heading] if isinstance(cell, str) and mark in cell)
+            if any(_PLAIN.fullmatch(cell) and not _EITHER.fullmatch(cell) for cell in marked):
+                marks.add(mark)
     if marks:
         return marks.pop() if len(marks) == 1 else None
     return "," if table.delimiter == ";" and len(table.columns) > 1 else "."

@@ -2,17 +2,22 @@
 
 from pp_restoration.errors import suggestion
 from pp_restoration.files.numbers import as_index
-from pp_restoration.files.table import as_key, read_table
+from pp_restoration.files.table import Cell, Layout, as_key, as_text, read_table
 from pp_restoration.files.text import FilePath, refusal
+from pp_restoration.network.names import NamedIndex
 from pp_restoration.network.outages import OUTAGE_TABLES
 
 _KEYS = ("table", "index", "name")
 _EXPECTED = "the column 'table', and 'index' or 'name'"
 
 
-def read_outages(path: FilePath) -> dict[str, list[int | str]]:
-    """Return the `outages` in a CSV or Excel file with the columns `table`, and `index` or `name`."""
-    table = read_table(path, lambda heading: as_key(heading) in _KEYS, _EXPECTED, may_be_empty=True)
+def read_outages(path: FilePath, *, encoding: str | None = None) -> dict[str, list[int | str]]:
+    """Return the `outages` in a CSV or Excel file with the columns `table`, and `index` or `name`.
+
+    `encoding` is the code page of a CSV file that is not Unicode, such as "cp1250".
+    """
+    layout = Layout(lambda heading: as_key(heading) in _KEYS, _EXPECTED, _is_outage, may_be_empty=True)
+    table = read_table(path, layout, encoding)
     headings = [table.heading(key) for key in _KEYS]
     if headings[0] is None or not any(headings[1:]):
         raise refusal(path, f"needs {_EXPECTED}, but has {', '.join(map(repr, table.columns))}")
@@ -22,12 +27,33 @@ def read_outages(path: FilePath) -> dict[str, list[int | str]]:
     for at, (kind, index, name) in enumerate(zip(*columns, strict=True)):
         if as_key(kind) not in OUTAGE_TABLES:
             table.report(f"{kind!r} cannot be in the outages; {suggestion(kind, OUTAGE_TABLES)}", at, headings[0])
-        element = table.name(name) if index == "" else as_index(index)
-        if (index == "") == (name == ""):
-            table.report("give an index or a name" if index == "" else "give an index or a name, not both", at)
-        elif element is None:
+        if index == "" and name == "":
+            table.report("give an index or a name", at)
+        elif index == "":
+            outages.setdefault(as_key(kind), []).append(table.name(name))
+        elif (number := as_index(index)) is None:
             table.report(f"{index!r} is not an index; a name goes in the column 'name'", at, headings[1])
         else:
-            outages.setdefault(as_key(kind), []).append(element)
+            outages.setdefault(as_key(kind), []).append(number if name == "" else _named(number, as_text(name)))
     table.check()
-    return {kind: list(dict.fromkeys(elements)) for kind, elements in outages.items()}
+    return {kind: _distinct(elements) for kind, elements in outages.items()}
+
+
+def _named(number: int, name: str) -> NamedIndex:
+    index = NamedIndex(number)
+    index.name = name
+    return index
+
+
+def _distinct(elements: list[int | str]) -> list[int | str]:
+    """One index with two names is kept twice, so that the wrong one comes to light."""
+    return list({(element, getattr(element, "name", "")): element for element in elements}.values())
+
+
+def _is_outage(header: list[str], cells: list[Cell]) -> bool:
+    row = {as_key(heading): as_text(cell) for heading, cell in zip(header, cells, strict=False)}
+    kind = row.get("table", "")
+    if len(cells) < 2 or not kind or kind.startswith("#"):  # A "#" before the table sets the row aside on purpose.
+        return False
+    is_ticket = as_text(cells[0]).startswith("#") and as_index(row.get("index", "")) is not None
+    return is_ticket or as_key(kind) in OUTAGE_TABLES

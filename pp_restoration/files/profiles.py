@@ -1,82 +1,45 @@
 """Read profiles, with or without scenarios."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from pp_restoration.errors import InputError, suggestion
-from pp_restoration.files.numbers import as_index, read_numbers
-from pp_restoration.files.steps import is_step_heading, read_steps
-from pp_restoration.files.table import Table, as_key, as_text, is_note, read_table
+from pp_restoration.errors import InputError
+from pp_restoration.files.numbers import has_numbers, read_numbers
+from pp_restoration.files.profile_headings import EXPECTED, is_profile_heading, read_headings
+from pp_restoration.files.steps import read_steps
+from pp_restoration.files.table import Layout, Table, as_text, read_table
 from pp_restoration.files.text import FilePath
-from pp_restoration.network.profiles import PROFILE_COLUMNS
 from pp_restoration.scenarios.profiles import Scenarios
 
-_HEADING = re.compile(r"([a-z][\w ]*)\.([a-z][\w ]*)\.\s*(?:name\s*=\s*(.+)|(\d+))", re.IGNORECASE)
-_EXPECTED = "headings like 'load.p_mw.3' or 'load.p_mw.name=Hospital'"
 
-Headings = dict[tuple[str, str], dict[int | str, str]]
-
-
-def read_profiles(path: FilePath) -> dict[tuple[str, str], pd.DataFrame] | Scenarios:
+def read_profiles(path: FilePath, *, encoding: str | None = None) -> dict[tuple[str, str], pd.DataFrame] | Scenarios:
     """Return the `profiles` in a CSV or Excel file with a row per step and headings like `load.p_mw.3`.
 
-    With a `scenario` column, and optionally a `probability` column, the result is a `Scenarios`.
+    With a `scenario` column, and optionally a `probability` column, the result is a `Scenarios`. simbench's files of
+    profiles are read too. `encoding` is the code page of a CSV file that is not Unicode, such as "cp1250".
     """
-    return read_timed_profiles(path)[0]
-
-
-def read_timed_profiles(path: FilePath) -> tuple[dict[tuple[str, str], pd.DataFrame] | Scenarios, float | None]:
-    """Also return the length of a step in hours, if the file tells it."""
-    table = read_table(path, lambda heading: _HEADING.fullmatch(heading) or _is_label(heading), _EXPECTED)
-    headings = _read_headings(table)
+    table = read_table(path, Layout(is_profile_heading, EXPECTED, has_numbers), encoding)
+    headings = read_headings(table)
     scenario, probability = table.heading("scenario"), table.heading("probability")
     chances = [probability] if probability else []
-    shares = [h for key, found in headings.items() if key[1] in ("scaling", "vm_pu") for h in found.values()]
-    wanted = [heading for found in headings.values() for heading in found.values()]
+    shares = [heading.text for heading in headings if heading.key[1] in ("scaling", "vm_pu")]
+    wanted = [heading.text for heading in headings]
     numbers = read_numbers(table, wanted + chances, shares=shares + chances, optional=chances)
+    frames = {}
+    for key in dict.fromkeys(heading.key for heading in headings):
+        own = [heading for heading in headings if heading.key == key]
+        values = numbers[[heading.text for heading in own]].to_numpy() / [heading.divisor for heading in own]
+        frames[key] = pd.DataFrame(values, columns=[heading.element for heading in own])
 
     runs = _rows_by_scenario(table, scenario)
     profiles = [
-        {
-            key: pd.DataFrame(numbers[list(found.values())].to_numpy()[rows], index, list(found))
-            for key, found in headings.items()
-        }
-        for rows, index in zip(runs.values(), read_steps(table, list(runs.values())), strict=True)
+        {key: steps.of(frame) for key, frame in frames.items()} for steps in read_steps(table, [*runs.values()])
     ]
     if probability and not scenario:
         table.report("needs a column 'scenario' beside it", None, probability)
     probabilities = _probabilities(table, numbers[probability], runs) if scenario and probability else None
     table.check()
-    return Scenarios(profiles, probabilities) if scenario else profiles[0], table.step_h
-
-
-def _is_label(heading: str) -> bool:
-    return as_key(heading) in ("scenario", "probability") or is_step_heading(heading) or is_note(heading)
-
-
-def _read_headings(table: Table) -> Headings:
-    headings: Headings = {}
-    for heading in table.columns:
-        parts = _HEADING.fullmatch(heading)
-        element = (table.name(parts[3]) if parts[3] else as_index(parts[4])) if parts else None
-        if not parts or element is None:
-            if not _is_label(heading):
-                table.report(f"is not understood; use time, step, scenario, probability or {_EXPECTED}", None, heading)
-            continue
-        kind, column = as_key(parts[1]), as_key(parts[2].lower())
-        if kind not in PROFILE_COLUMNS:
-            table.report(f"{kind!r} takes no profile; {suggestion(kind, PROFILE_COLUMNS)}", None, heading)
-        elif column not in PROFILE_COLUMNS[kind]:
-            table.report(f"{column!r} takes no profile; {suggestion(column, PROFILE_COLUMNS[kind])}", None, heading)
-        elif element in headings.setdefault((kind, column), {}):
-            table.report("appears twice in the header", None, heading)
-        else:
-            headings[kind, column][element] = heading
-    if not headings and not table.problems:
-        table.report(f"has no column with {_EXPECTED}")
-    return headings
+    return Scenarios(profiles, probabilities) if scenario else profiles[0]
 
 
 def _rows_by_scenario(table: Table, heading: str | None) -> dict[str, list[int]]:

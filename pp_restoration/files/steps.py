@@ -1,145 +1,205 @@
-"""Read the column that labels a table's steps, and make sure that none is missing or out of order."""
+"""Read the columns that label a table's steps, and make sure that none is missing or out of order."""
 
-import re
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pp_restoration.arrays import Floats
+from pp_restoration.arrays import Floats, Ints
+from pp_restoration.files import times
 from pp_restoration.files.numbers import read_numbers
-from pp_restoration.files.table import Table, as_key, as_text
+from pp_restoration.files.step_headings import StepHeading, step_heading
+from pp_restoration.files.table import Table, as_text
+from pp_restoration.scenarios.spacing import SLACK, clocks_change_on, describe_gap, gaps_between, uneven, usual_gap
+from pp_restoration.scenarios.step_length import STEP_KEY
 
-# The most telling first. pandas leaves its index without a heading.
-STEP_HEADINGS = ("timestamp", "datetime", "date_time", "time", "hour", "date", "step", "time_step", "")
-
-_CALENDAR = ("timestamp", "datetime", "date_time", "time", "date")
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?", re.IGNORECASE)
-_DATE = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{1,4}(?!\d)|\d{8}T|(?=.*\d{4}|\d+-).*\b[A-Za-z]{3,9}\b.*\d\d")
-_ZONE = re.compile(r":\d\d(\.\d+)?\s*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$", re.IGNORECASE)
-_MIDNIGHT = re.compile(r"(?<=[ T])24:00")
+# Numbered periods that fill a day: hours, half-hours, quarter-hours, ten and five minutes.
+_PERIODS_PER_DAY = (24, 48, 96, 144, 288)
+_EXAMPLE = "write it like 2024-01-31 14:00"
 
 
-def is_step_heading(heading: str) -> bool:
-    return as_key(heading) in STEP_HEADINGS
+class Steps(NamedTuple):
+    """One run of rows, such as a scenario."""
+
+    rows: Ints  # oldest first
+    index: pd.Index  # timestamps if the file has any, else the steps numbered from 0
+    step_h: float | None  # NaN for times in an unknown unit
+
+    def of(self, numbers: pd.DataFrame) -> pd.DataFrame:
+        frame = numbers.iloc[self.rows].set_axis(self.index)
+        frame.attrs = {} if self.step_h is None else {STEP_KEY: self.step_h}
+        return frame
 
 
-def read_steps(table: Table, runs: Sequence[Sequence[int]]) -> list[pd.Index]:
-    """Return an index for each run of rows: its timestamps if it has any, else the steps numbered from 0.
+@dataclass(frozen=True)
+class _Reading:
+    """One way to place the rows in time."""
 
-    Where the steps are times, this also sets `table.step_h`.
-    """
-    numbered = [pd.RangeIndex(len(run), name="step") for run in runs]
-    heading = next((found for key in STEP_HEADINGS if (found := table.heading(key)) is not None), None)
-    if heading is None:
-        return numbered
-    texts = [as_text(cell) for cell in table.columns[heading]]
-    clocks = [_CLOCK.fullmatch(text) for text in texts]
-    date = table.heading("date")
-    if all(clocks) and date is not None:
-        days = [as_text(cell).removesuffix(" 00:00:00") for cell in table.columns[date]]
-        texts = [f"{day} {text}" for day, text in zip(days, texts, strict=True)]
-    if any(_DATE.match(text) for text in texts):
-        stamps = _timestamps(table, heading, texts, runs)
-        return numbered if stamps is None else _by_run(table, stamps, runs)
+    places: pd.DatetimeIndex | Floats
+    unit: str = "hours"  # of numbers: "hours", "steps", or "unknown"
+    wraps: bool = False  # at midnight
+    is_index: bool = False
+    backwards: bool = False
 
-    if any(clocks):
-        for at in np.flatnonzero([clock is None for clock in clocks]):
-            table.report(f"{texts[at]!r} is not a time of day", int(at), heading)
-        values = np.array([_hours(clock) if clock else np.nan for clock in clocks])
-    else:
-        values = read_numbers(table, [heading])[heading].to_numpy()
-        if as_key(heading) in _CALENDAR and ((values > 30_000) & (values < 80_000)).all() and (values % 1).any():
-            # A spreadsheet's dates, shown as the days since its epoch.
-            stamps = pd.to_datetime(values, unit="D", origin="1899-12-30").round("min").rename("time")
-            _report_uneven(table, heading, texts, _uneven_stamps(stamps, runs))
-            return _by_run(table, stamps, runs)
-    if not np.isnan(values).any():
-        wraps = any(clocks) or as_key(heading) == "hour"
-        _report_uneven(table, heading, texts, _uneven(values, runs, wraps=wraps))
-        if wraps:
-            table.step_h = _step_h(np.diff(values[list(runs[0])]) % 24)
-    return numbered
+    def ordered(self, runs: Sequence[Sequence[int]]) -> list[Ints]:
+        return [np.array(run[::-1] if self.backwards else run, int) for run in runs]
+
+    def gaps(self, runs: Sequence[Sequence[int]]) -> tuple[Ints, Ints, Floats]:
+        """Each pair of rows that follow each other, and the time between them."""
+        earlier, later = (np.concatenate([run[part] for run in self.ordered(runs)]) for part in (np.s_[:-1], np.s_[1:]))
+        if isinstance(self.places, pd.DatetimeIndex):
+            return earlier, later, gaps_between(self.places[earlier], self.places[later])
+        gaps = self.places[later] - self.places[earlier]
+        return earlier, later, np.where(gaps < -12, gaps + 24, gaps) if self.wraps else gaps
+
+    def faults(self, runs: Sequence[Sequence[int]]) -> int:
+        return int(uneven(self.gaps(runs)[2]).sum())
 
 
-def _by_run(table: Table, stamps: pd.DatetimeIndex, runs: Sequence[Sequence[int]]) -> list[pd.Index]:
-    indexes = [stamps[list(run)] for run in runs]
-    table.step_h = _step_h(np.diff(indexes[0].as_unit("s").asi8) / 3600)
-    return indexes
+def read_steps(table: Table, runs: Sequence[Sequence[int]]) -> list[Steps]:
+    """Put each run of rows in the order of time, and report every gap."""
+    found = {heading: meaning for heading in table.columns if (meaning := step_heading(heading))}
+    headings = sorted(found, key=lambda heading: found[heading].rank)
+    reading, step_h = _Reading(np.zeros(0)), None
+    if headings:
+        column = _Column(table, headings[0], found[headings[0]])
+        day = next((_Column(table, h, found[h]) for h in headings[1:] if found[h].kind == "date"), None)
+        if day is not None and column.meaning.kind == "count" and day.tells_apart(runs[0]):
+            column, day = day, None
+        if readings := column.readings(day, runs):
+            reading = _choose(column, readings, runs)
+            step_h = _checked_step_h(column, reading, runs)
+    return [Steps(rows, _index(reading, rows), step_h) for rows in reading.ordered(runs)]
 
 
-def _step_h(gaps: Floats) -> float | None:
-    """The usual gap, to the minute where labels such as 0.33 h are rounded."""
-    gaps = gaps[gaps > 0]
-    if not gaps.size:
+def _index(reading: _Reading, rows: Ints) -> pd.Index:
+    if reading.is_index:
+        return pd.DatetimeIndex(reading.places[rows], name="time")
+    return pd.RangeIndex(len(rows), name="step")
+
+
+class _Column:
+    def __init__(self, table: Table, heading: str, meaning: StepHeading) -> None:
+        self.table, self.heading, self.meaning = table, heading, meaning
+        self.labels = [as_text(cell) for cell in table.columns[heading]]
+        self.texts, self.lengths_h = times.split_intervals(times.without_zone_names(self.labels))
+
+    def report(self, at: int | np.integer, message: str) -> None:
+        self.table.report(f"{self.labels[at]!r} {message}", int(at), self.heading)
+
+    def readings(self, day: "_Column | None", runs: Sequence[Sequence[int]]) -> list[_Reading]:
+        """The ways to read the column, the likeliest first. There is none after a problem has been reported."""
+        if any(map(times.is_date, self.texts)):
+            return [self._stamped(stamps) for stamps in self._dates(self.texts)]
+        hours = times.clock_hours(self.texts)
+        is_clock = not np.isnan(hours).all()
+        if is_clock:
+            for at in np.flatnonzero(np.isnan(hours)):
+                self.report(at, "is not a time of day")
+        values = hours if is_clock else self._numbers()
+        if np.isnan(values).any():
+            return []
+        if not is_clock and (stamps := self._dates_in(values)) is not None:
+            return [self._stamped(stamps)]
+        alone = _Reading(hours, wraps=True) if is_clock else self._of_numbers(values)
+        if day is None:
+            return [alone]
+        readings = []
+        for days in day.days():
+            if alone.unit == "hours" and np.abs(alone.places).max() <= 25:
+                stamps = days + pd.to_timedelta(alone.places, unit="h").round("s")
+                readings.append(replace(self._stamped(stamps), is_index=is_clock))
+            if not is_clock and not (values % 1).any():
+                readings += _periods(days, values, alone)
+        return readings or [alone]
+
+    def tells_apart(self, rows: Sequence[int]) -> bool:
+        return len({self.labels[row] for row in rows} - {""}) == len(rows)
+
+    def days(self) -> list[pd.DatetimeIndex]:
+        """As a column beside the times. People write the date on a day's first row only."""
+        texts = pd.Series(self.texts).replace("", None).ffill().fillna("").tolist()
+        numbers = pd.to_numeric(texts, errors="coerce").astype(float)
+        days = None if np.isnan(numbers).any() else self._dates_in(numbers)
+        return [stamps.normalize() for stamps in (self._dates(texts) if days is None else [days])]
+
+    def _numbers(self) -> Floats:
+        return read_numbers(self.table, [self.heading])[self.heading].to_numpy()
+
+    def _dates(self, texts: Sequence[str]) -> list[pd.DatetimeIndex]:
+        zoned = [times.has_offset(text) for text in texts]
+        if any(zoned) and not all(zoned):
+            self.table.report("give a UTC offset in every row or in none", zoned.index(not zoned[0]), self.heading)
+            return []
+        readings = times.date_readings(texts)
+        for at in np.flatnonzero(readings[0].isna()):
+            self.report(at, f"is not a date and time; {_EXAMPLE}")
+        return [] if readings[0].hasnans else [stamps for stamps in readings if not stamps.hasnans]
+
+    def _dates_in(self, values: Floats) -> pd.DatetimeIndex | None:
+        if self.meaning.hours_per_unit in (None, 1 / 3600) and (self.meaning.kind != "count" or not self.heading):
+            return times.dates_in_numbers(values, whole_days=self.meaning.kind == "date")
         return None
-    usual = float(np.quantile(gaps, 0.5, method="lower"))
-    minutes = round(60 * usual)
-    return minutes / 60 if abs(minutes / 60 - usual) <= 0.05 * usual else usual
+
+    def _stamped(self, stamps: pd.DatetimeIndex) -> _Reading:
+        return _Reading(stamps.tz_localize("UTC") if self.meaning.is_utc and not stamps.tz else stamps, is_index=True)
+
+    def _of_numbers(self, values: Floats) -> _Reading:
+        per_unit = self.meaning.hours_per_unit
+        if self.meaning.kind != "time":
+            return _Reading(values, "steps")
+        if per_unit in (None, 1.0):
+            for hours in (times.packed_clock_hours(values, self.texts), times.day_fraction_hours(values)):
+                if hours is not None:
+                    return _Reading(hours, wraps=True)
+        if per_unit is not None:
+            return _Reading(values * per_unit, wraps=values.max() * per_unit <= 24)
+        return _Reading(values, "steps" if usual_gap(np.diff(values)) in (None, 1) else "unknown")
 
 
-def _hours(clock: re.Match[str]) -> float:
-    hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
-    return hour + int(clock[2]) / 60 + float(clock[3] or 0) / 3600
+def _periods(days: pd.DatetimeIndex, numbers: Floats, alone: _Reading) -> list[_Reading]:
+    """Read whole numbers beside dates as periods that are counted anew each day, or that run on through the days."""
+    by_day = pd.Series(numbers, days.tz_localize(None)).groupby(level=0)
+    first = min(numbers.min(), 1)
+    counts = by_day.max() - first + 1
+    passed = (counts.index - counts.index[0]).days.to_numpy()
+    if len(counts) > 1 and by_day.min().iloc[1:].min() > 1 and passed[-1] == len(counts) - 1:
+        return [alone]
+    for per_day in _PERIODS_PER_DAY:
+        # Each day is full but for the last, unless that is the only one. The clocks may add or take an hour.
+        extra_h = ((counts.iloc[:-1] if len(counts) > 1 else counts) - per_day) * 24 / per_day
+        if all(not hours or (abs(hours) == 1 and clocks_change_on(day)) for day, hours in extra_h.items()):
+            start_h = 24 * passed + np.cumsum([0, *extra_h])[: len(counts)]
+            return [_Reading(start_h[by_day.ngroup()] + (numbers - first) * 24 / per_day)]
+    if alone.unit == "hours":
+        return [alone] if len(counts) == 1 else []
+    return [_Reading(passed[by_day.ngroup()] * counts.max() + numbers, "unknown")]
 
 
-def _timestamps(table: Table, heading: str, texts: list[str], runs: Sequence[Sequence[int]]) -> pd.DatetimeIndex | None:
-    # A date that starts with its year has the month next, and one with dots has the day first. Others may have either.
-    year_first, dotted = re.match(r"\d{4}", texts[0]), re.match(r"\d+\.", texts[0])
-    orders = [False] if year_first else [True] if dotted else [True, False]
-    zoned = [bool(_ZONE.search(text)) for text in texts]
-    if any(zoned) and not all(zoned):
-        table.report("give a UTC offset in every row or in none", zoned.index(not zoned[0]), heading)
-        return None
-    readings = [_parse(texts, day_first, zoned[0]) for day_first in orders]
-    if readings[0].hasnans:
-        for at in np.flatnonzero(readings[0].isna()).tolist():
-            table.report(f"{texts[at]!r} is not a date and time; write it like 2024-01-31 14:00", at, heading)
-        return None
-    faults = [_uneven_stamps(stamps, runs) for stamps in readings]
-    even = [stamps for stamps, rows in zip(readings, faults, strict=True) if not rows and not stamps.hasnans]
-    if not even:
-        _report_uneven(table, heading, texts, min(faults, key=len))
-        return None
-    if not even[0].equals(even[-1]):
-        at = int(np.argmax(even[0] != even[-1]))
-        table.report(f"{texts[at]!r} may have the day or the month first; write it like 2024-01-31 14:00", at, heading)
-    return even[0].rename("time")
+def _choose(column: _Column, readings: list[_Reading], runs: Sequence[Sequence[int]]) -> _Reading:
+    """The reading with the fewest gaps. Times may run from the newest to the oldest."""
+    readings = readings + [replace(reading, backwards=True) for reading in readings if reading.unit == "hours"]
+    faults = [reading.faults(runs) for reading in readings]
+    best = readings[faults.index(min(faults))]
+    for other, count in zip(readings, faults, strict=True):
+        if best.is_index and other.is_index and not count and (differs := best.places != other.places).any():
+            column.report(int(np.argmax(differs)), f"may have the day or the month first; {_EXAMPLE}")
+            break
+    return best
 
 
-def _parse(texts: list[str], day_first: bool, zoned: bool) -> pd.DatetimeIndex:
-    # pandas would also take "now" or "7" for a date, and knows no 24:00.
-    dates = [_MIDNIGHT.sub("00:00", text) if _DATE.match(text) else None for text in texts]
-    stamps = pd.to_datetime(dates, format="mixed", dayfirst=day_first, utc=True, errors="coerce")
-    stamps = stamps.where((stamps.year > 1700) & (stamps.year < 2250))
-    stamps += pd.to_timedelta([int(bool(_MIDNIGHT.search(text))) for text in texts], unit="D")
-    return (stamps if zoned else stamps.tz_localize(None)).round("s")
-
-
-def _uneven_stamps(stamps: pd.DatetimeIndex, runs: Sequence[Sequence[int]]) -> list[int]:
-    hours = stamps.as_unit("s").asi8 / 3600
-    # Local time jumps by an hour early on a Sunday in spring and autumn.
-    may_jump = (stamps.dayofweek == 6) & (stamps.hour <= 4) & stamps.month.isin([3, 4, 9, 10, 11]) & (stamps.tz is None)
-    return _uneven(hours, runs, may_jump=np.flatnonzero(may_jump).tolist())
-
-
-def _uneven(
-    values: Floats, runs: Sequence[Sequence[int]], *, wraps: bool = False, may_jump: Sequence[int] = ()
-) -> list[int]:
-    """Return the rows that do not follow the one before by the usual step."""
-    rows = [row for run in runs for row in run[1:]]
-    gaps = np.concatenate([np.diff(values[list(run)]) for run in runs])
-    if wraps:
-        gaps = np.where(gaps < -12, gaps + 24, gaps)
-    if not (gaps > 0).any():
-        return rows
-    usual = np.quantile(gaps[gaps > 0], 0.5, method="lower")
-    off = np.abs(gaps - usual)
-    slack = 0.05 * usual  # Labels such as 0.33 h are rounded.
-    fits = (off <= slack) | (np.isin(rows, may_jump) & (np.abs(off - 1) <= slack))
-    return [row for row, fit in zip(rows, fits, strict=True) if not fit]
-
-
-def _report_uneven(table: Table, heading: str, texts: list[str], rows: list[int]) -> None:
-    for at in rows:
-        table.report(f"{texts[at]!r} is not one step after the row before; steps must rise evenly", at, heading)
+def _checked_step_h(column: _Column, reading: _Reading, runs: Sequence[Sequence[int]]) -> float | None:
+    earlier, later, gaps = reading.gaps(runs)
+    usual, unit = usual_gap(gaps), " h" if reading.unit == "hours" else ""
+    # An interval may end a minute early, as 14:00-14:14 does.
+    length_h = None if column.lengths_h is None else usual_gap(column.lengths_h)
+    if length_h and (usual is None or not -SLACK * usual <= usual - length_h <= 1 / 60 + SLACK * usual):
+        usual = length_h
+    wrong = np.abs(gaps - usual) > SLACK * usual if usual else np.ones(len(gaps), bool)
+    for at in np.flatnonzero(wrong):
+        why = describe_gap(gaps[at], usual, unit)
+        column.report(later[at], f"is not one step after {column.labels[earlier[at]]!r}: {why}")
+    return {"hours": usual, "steps": None, "unknown": math.nan}[reading.unit]

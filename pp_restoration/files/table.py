@@ -1,18 +1,20 @@
 """Find the table in a CSV file or an Excel workbook as people really save them."""
 
 import csv
-import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 from unicodedata import normalize
 
 from pp_restoration.errors import Flaw, InputError, RestorationWarning
-from pp_restoration.files.text import FilePath, decode, is_workbook, read_bytes, refusal
+from pp_restoration.files.delimited import split_rows
+from pp_restoration.files.text import LARGEST_BYTES, FilePath, decode, is_workbook, read_bytes, refusal
+from pp_restoration.files.workbook import Formula, read_sheets
+from pp_restoration.network.names import cleaned
 
 Cell = str | float
 Row = tuple[int, list[Cell]]
@@ -21,8 +23,17 @@ Recognise = Callable[[str], object]
 # A file with one column fits every delimiter. The comma comes last, as there it is a decimal mark.
 _DELIMITERS = ";\t|,"
 _HEADER_WITHIN = 50
-_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 _NOTES = re.compile(r"(note|comment|remark|description)s?")
+
+
+class Layout(NamedTuple):
+    """The kind of table that a reader looks for."""
+
+    recognise: Recognise  # whether a heading belongs to it
+    expected: str  # its header, in words
+    # Whether a row under a header holds data, although it starts like a comment or stands where a title would.
+    is_record: Callable[[list[str], list[Cell]], bool]
+    may_be_empty: bool = False
 
 
 @dataclass
@@ -35,7 +46,6 @@ class Table:
     delimiter: str | None
     guessed_encoding: bool
     problems: list[Flaw] = field(default_factory=list)
-    step_h: float | None = None  # known once the step column has been read, if that holds times
 
     def report(self, message: str, at: int | None = None, column: str | None = None) -> None:
         """Note a problem; `at` counts data rows, and the message gives the file's own row number."""
@@ -55,7 +65,8 @@ class Table:
         name = as_text(cell)
         if self.guessed_encoding and not name.isascii():
             message = f"{self.path} is not UTF-8, so the name {name!r} was read as Windows-1252"
-            warnings.warn(f"{message}; if it looks wrong, save the file as UTF-8", RestorationWarning, stacklevel=2)
+            fix = "if it looks wrong, give the file's code page, as in encoding='cp1250' (--encoding cp1250)"
+            warnings.warn(f"{message}; {fix}", RestorationWarning, stacklevel=2)
         return name
 
 
@@ -73,49 +84,75 @@ def is_note(heading: str) -> bool:
     return bool(_NOTES.fullmatch(as_key(heading)))
 
 
-def read_table(path: FilePath, recognise: Recognise, expected: str, *, may_be_empty: bool = False) -> Table:
-    """Read the table under the row in which `recognise` accepts most headings. `expected` describes that row."""
-    data = read_bytes(path)
+def read_table(path: FilePath, layout: Layout, encoding: str | None = None) -> Table:
+    """Read the table under the row in which `layout` recognises most headings."""
+    data = read_bytes(path, LARGEST_BYTES)
     delimiter, guessed = None, False
     if is_workbook(data):
-        rows = _best_sheet(path, data, recognise)
+        rows = _best_sheet(path, data, layout.recognise)
     else:
-        text, guessed = decode(path, data)
-        delimiter = max(_DELIMITERS, key=lambda mark: _delimiter_score(text, mark, recognise))
-        try:
-            rows = list(_csv_rows(text, delimiter))
-        except csv.Error as error:
-            raise refusal(path, f"is not valid CSV: {error}") from error
-    score, at = _find_header(rows, recognise)
+        text, guessed = decode(path, data, encoding)
+        delimiter = max(_DELIMITERS, key=lambda mark: _delimiter_score(text, mark, layout.recognise))
+        rows = _text_rows(path, text, delimiter)
+    score, at = _find_header(rows, layout.recognise)
     if not score:
-        raise refusal(path, f"found no header row with {expected}")
+        raise refusal(path, f"found no header row with {layout.expected}")
     header = [as_text(cell) for cell in rows[at][1]]
-    body = [(number, cells) for number, cells in rows[at + 1 :] if cells != rows[at][1] and not _is_comment(cells)]
-    if not body and not may_be_empty:
+    _check_above(path, rows[:at], header, layout)
+    body = [
+        (number, cells)
+        for number, cells in rows[at + 1 :]
+        if cells != rows[at][1] and (not _is_comment(cells) or layout.is_record(header, cells))
+    ]
+    if not body and not layout.may_be_empty:
         raise refusal(path, "has a header but no rows")
     table = Table(str(path), [number for number, _ in body], {}, delimiter, guessed)
-    _fill(table, header, [cells for _, cells in body])
+    _fill(table, header, [cells for _, cells in body], layout.recognise)
     table.check()
     return table
 
 
-def _fill(table: Table, header: list[str], body: list[list[Cell]]) -> None:
+def _check_above(path: FilePath, above: list[Row], header: list[str], layout: Layout) -> None:
+    """What stands above the header is skipped as a title, so it must not be data, or a table of its own."""
+    headers = [
+        header,
+        *([as_text(cell) for cell in cells] for _, cells in above if _score(cells, layout.recognise) > 1),
+    ]
+    for number, cells in above:
+        if any(layout.is_record(other, cells) for other in headers):
+            raise refusal(f"{path}, row {number}", "holds data, but the header is below it; keep one header, on top")
+
+
+def _fill(table: Table, header: list[str], body: list[list[Cell]], recognise: Recognise) -> None:
     first = next(position for position, heading in enumerate(header) if heading)
-    seen = set()
-    for position in range(max([len(header), *map(len, body)])):
-        heading = header[position] if position < len(header) else ""
-        cells = [row[position] if position < len(row) else "" for row in body]
-        filled = [at for at, cell in enumerate(cells) if cell != ""]
+    seen: set[str] = set()
+    stray: dict[int, int] = {}  # the first filled row of each column without a heading
+    for at, row in enumerate(body):
+        for position in range(len(row)) if "" in header else range(len(header), len(row)):
+            if row[position] != "" and (position >= len(header) or not header[position]):
+                stray.setdefault(position, at)
+    for position, heading in enumerate(header):
         # pandas writes its index without a heading, just before the other columns.
-        if heading or (filled and position == first - 1):
+        if not heading and not (position == first - 1 and stray.pop(position, None) is not None):
+            continue
+        table.columns[heading] = cells = [row[position] if position < len(row) else "" for row in body]
+        if recognise(heading) and not is_note(heading):
             key = heading if "=" in heading else as_key(heading)
-            if key in seen and not is_note(heading):
+            if key in seen:
                 table.report("appears twice in the header", None, heading)
             seen.add(key)
-            table.columns[heading] = cells
-        elif filled:
-            hint = "; a decimal comma needs quotes, or semicolons between the columns" * (table.delimiter == ",")
-            table.report(f"{cells[filled[0]]!r} is in column {position + 1}, which has no heading{hint}", filled[0])
+            if table.delimiter is None:
+                _report_formula(table, heading, cells)
+    hint = "; a decimal comma needs quotes, or semicolons between the columns" if table.delimiter == "," else ""
+    for position, at in sorted(stray.items()):
+        table.report(f"{body[at][position]!r} is in column {position + 1}, which has no heading{hint}", at)
+
+
+def _report_formula(table: Table, heading: str, cells: list[Cell]) -> None:
+    at = next((at for at, cell in enumerate(cells) if isinstance(cell, Formula)), None)
+    if at is not None:
+        message = f"the formula {str(cells[at])!r} has no saved value; open the workbook in a spreadsheet, and save it"
+        table.report(message, at, heading)
 
 
 def _is_comment(cells: list[Cell]) -> bool:
@@ -123,12 +160,13 @@ def _is_comment(cells: list[Cell]) -> bool:
     return bool(re.match(r"#\s" if len(cells) > 1 else r"#(?![A-Z/0]+[!?]?$)", as_text(cells[0])))
 
 
+def _score(cells: list[Cell], recognise: Recognise) -> int:
+    return len({cell for cell in cells if isinstance(cell, str) and cell and recognise(cell)})
+
+
 def _find_header(rows: list[Row], recognise: Recognise) -> tuple[int, int]:
     """Return the most headings recognised in one row, and the first such row's position."""
-    scores = [
-        len({cell for cell in cells if isinstance(cell, str) and cell and recognise(cell)})
-        for _, cells in rows[:_HEADER_WITHIN]
-    ]
+    scores = [_score(cells, recognise) for _, cells in rows[:_HEADER_WITHIN]]
     return (max(scores), scores.index(max(scores))) if scores else (0, 0)
 
 
@@ -136,32 +174,24 @@ def _delimiter_score(text: str, delimiter: str, recognise: Recognise) -> tuple[i
     """Return the headings recognised, and to settle a tie, the cells that the header splits into."""
     rows: list[Row] = []
     with suppress(csv.Error):
-        rows.extend(islice(_csv_rows(text, delimiter), _HEADER_WITHIN))
+        rows.extend(islice(_filled(split_rows(text, delimiter, [])), _HEADER_WITHIN))
     score, at = _find_header(rows, recognise)
     return score, len(rows[at][1]) if score else 0
 
 
-def _csv_rows(text: str, delimiter: str) -> Iterator[Row]:
-    # pandas.read_csv cannot take rows of unequal length, as a title makes them.
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    for values in reader:
-        if cells := _cleaned(values):
-            # A quote that is never closed would swallow the rows below it without a word.
-            if any("\n" in value and delimiter in value for value in values) and text.count('"') % 2:
-                raise csv.Error(f"a quote is still open in row {reader.line_num}")
-            yield reader.line_num, cells
+def _text_rows(path: FilePath, text: str, delimiter: str) -> list[Row]:
+    doubts: list[str] = []
+    try:
+        rows = list(_filled(split_rows(text, delimiter, doubts)))
+    except csv.Error as error:
+        raise refusal(path, f"is not valid CSV: {error}") from error
+    for doubt in doubts:
+        warnings.warn(f"{path}: {doubt}", RestorationWarning, stacklevel=4)
+    return rows
 
 
 def _best_sheet(path: FilePath, data: bytes, recognise: Recognise) -> list[Row]:
-    import openpyxl  # Slow to import, and most files are CSV.
-
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
-        sheets = {sheet.title: _sheet_rows(sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"}
-    except (
-        Exception
-    ) as error:  # A damaged workbook fails in zipfile, zlib, the XML parser or openpyxl, each its own way.
-        raise refusal(path, f"is not a readable .xlsx workbook ({error})") from error
+    sheets = {title: list(_filled(rows)) for title, rows in read_sheets(path, data).items()}
     scores = {title: _find_header(rows, recognise)[0] for title, rows in sheets.items()}
     # One recognised word may be a cover sheet's label; two make a table.
     needed = min(2, max([1, *scores.values()]))
@@ -171,27 +201,22 @@ def _best_sheet(path: FilePath, data: bytes, recognise: Recognise) -> list[Row]:
     return sheets[found[0]] if found else []
 
 
-def _sheet_rows(sheet: Any) -> list[Row]:
-    values = [list(row) for row in sheet.iter_rows(values_only=True)]
-    for merged in sheet.merged_cells.ranges:
-        for row in values[merged.min_row : merged.max_row]:
-            row[merged.min_col - 1] = values[merged.min_row - 1][merged.min_col - 1]
-    return [(number, cells) for number, row in enumerate(values, 1) if (cells := _cleaned(row))]
-
-
-def _cleaned(values: list[Any]) -> list[Cell]:
-    cells = [_cell(value) for value in values]
-    while cells and cells[-1] == "":
-        cells.pop()
-    return cells
+def _filled(rows: Iterable[tuple[int, list[Any]]]) -> Iterator[Row]:
+    for number, values in rows:
+        cells = [_cell(value) for value in values]
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells:
+            yield number, cells
 
 
 def _cell(value: object) -> Cell:
-    if isinstance(value, float | int) and not isinstance(value, bool):
-        return float(value)
-    text = "" if value is None else str(value)
-    if not text.isascii():
-        text = normalize("NFC", _INVISIBLE.sub("", text).replace("\xa0", " "))
-    text = text.strip()
+    if type(value) is not str:
+        if isinstance(value, Formula):
+            return value
+        if isinstance(value, float | int) and not isinstance(value, bool):
+            return float(value)
+        value = "" if value is None else str(value)
+    text = cleaned(value)
     # ="007" is how exports stop a spreadsheet from reading text as a number.
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text

@@ -5,8 +5,12 @@ import os
 from pathlib import Path
 
 from pp_restoration.errors import Flaw, InputError
+from pp_restoration.network.names import GUESSED_ENCODING
 
 FilePath = str | os.PathLike[str]
+
+# Read as a table, a file takes about twenty times its size in memory.
+LARGEST_BYTES = 200_000_000
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -23,11 +27,16 @@ def refusal(path: FilePath, message: str) -> InputError:
     return InputError([Flaw(message, str(path))])
 
 
-def read_bytes(path: FilePath) -> bytes:
+def read_bytes(path: FilePath, largest: int | None = None) -> bytes:
     try:
-        data = Path(path).read_bytes()
-    except (OSError, ValueError) as error:
+        with Path(path).open("rb") as file:
+            data = file.read(-1 if largest is None else largest + 1)
+    except (OSError, ValueError, TypeError) as error:
         raise refusal(path, f"cannot be read: {getattr(error, 'strerror', None) or error}") from error
+    if largest is not None and len(data) > largest:
+        raise refusal(
+            path, f"is above the limit of {largest / 1e6:,.0f} MB; keep only the rows and columns to plan with"
+        )
     if not data.strip():
         raise refusal(path, "is empty")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -40,20 +49,33 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def decode(path: FilePath, data: bytes) -> tuple[str, bool]:
-    """Return the text, and whether its code page had to be guessed."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+def decode(path: FilePath, data: bytes, encoding: str | None = None) -> tuple[str, bool]:
+    """Return the text, and whether its code page had to be guessed. A byte-order mark wins over `encoding`."""
+    _check_encoding(encoding)
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     start = data[:200]
-    if encoding is None and start.count(0) > len(start) / 4:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if marked is None and encoding is None and start.count(0) > len(start) / 4:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
-        text, guessed = data.decode(encoding or "utf-8"), False
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise refusal(path, f"is not valid {encoding.upper()} text at byte {error.start}") from error
+        text, guessed = data.decode(marked or encoding or "utf-8"), False
+    except UnicodeError as error:
+        if known := marked or encoding:
+            hint = "" if marked else "; give another encoding"
+            raise refusal(
+                path, f"is not valid {known.upper()} text at byte {getattr(error, 'start', 0)}{hint}"
+            ) from error
         # Only names can hold other letters than ASCII, and a few names are too little to detect a code page from.
-        text, guessed = data.decode("cp1252", errors="replace"), True
+        text, guessed = data.decode(GUESSED_ENCODING, errors="replace"), True
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text:
         raise refusal(path, "is neither text nor an .xlsx workbook")
     return text, guessed
+
+
+def _check_encoding(encoding: str | None) -> None:
+    try:
+        if encoding is not None:
+            "a".encode(encoding)
+    except (LookupError, TypeError, ValueError) as error:
+        message = f"{encoding!r} is not known; use a name such as 'cp1250', 'cp1251' or 'gbk'"
+        raise InputError([Flaw(message, "encoding")]) from error

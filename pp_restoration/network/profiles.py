@@ -8,9 +8,11 @@ import pandas as pd
 from pp_restoration.arrays import Floats, Ints, ratio
 from pp_restoration.errors import Flaw, InputError, suggestion
 from pp_restoration.network.names import find_elements
+from pp_restoration.network.simbench import SIMBENCH, SIMBENCH_HEADINGS, in_absolute_values
 from pp_restoration.network.tables import LARGEST, Tables
 from pp_restoration.network.timeline import Timeline
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
+from pp_restoration.scenarios.step_length import find_step_h
 
 MAX_SIZE = 10_000_000
 _LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
@@ -27,11 +29,12 @@ PROFILE_COLUMNS = {
 }
 
 
-def read_timeline(tables: Tables, profiles: Profiles | Scenarios | None, step_h: float) -> Timeline:
-    """Check the user's profiles against the net and stack them."""
+def read_timeline(tables: Tables, profiles: Profiles | Scenarios | None, step_h: float | None) -> Timeline:
+    """Check the user's profiles against the net and stack them. Without `step_h`, their times tell it."""
     scenarios = profiles if isinstance(profiles, Scenarios) else Scenarios([{} if profiles is None else profiles])
     frames = [_usable_frames(tables, course) for course in scenarios.profiles]
     steps = max((len(frame) for course in frames for frame in course.values()), default=1) or 1
+    step_h = find_step_h((frame for course in frames for frame in course.values()), step_h, tables.problems)
     timeline = Timeline(steps, step_h, np.array(scenarios.probabilities))
     if len(tables.net.bus) * timeline.size > MAX_SIZE:
         size = f"{len(tables.net.bus)} buses x {steps} steps x {len(scenarios)} scenarios"
@@ -39,10 +42,11 @@ def read_timeline(tables: Tables, profiles: Profiles | Scenarios | None, step_h:
         raise InputError([*tables.problems, Flaw(message, "profiles")])
     for scenario, course in enumerate(frames):
         context = f"the profiles of scenario {scenario}" if len(frames) > 1 else "the profiles"
-        for key, frame in course.items():
+        for key, frame in in_absolute_values(tables, course).items():
             if len(frame) != steps:
                 message = f"has {len(frame)} steps in {context}"
-                message += f", where the longest profile has {steps}" * bool(len(frame))
+                if len(frame):
+                    message += f", where the longest profile has {steps}"
                 tables.problems.append(Flaw(message, key[0], None, key[1]))
                 continue
             if key not in timeline.values:
@@ -64,6 +68,8 @@ def _usable_frames(tables: Tables, course: object) -> dict[tuple[str, str], pd.D
             tables.problems.append(Flaw(f"{key!r} must be a (table, column) key with a DataFrame", "profiles"))
         elif not frame.shape[1]:
             continue  # simbench returns empty frames for tables that the net does not use.
+        elif key[0] == SIMBENCH and key[1] in SIMBENCH_HEADINGS and frame.columns.is_unique:
+            usable[key] = frame
         elif key[0] not in PROFILE_COLUMNS:
             tables.problems.append(Flaw(f"takes no profile; {suggestion(key[0], PROFILE_COLUMNS)}", str(key[0])))
         elif key[1] not in PROFILE_COLUMNS[key[0]]:

@@ -13,6 +13,7 @@ CHOICES = {
     "isolation": ("element", "switches"),
     "method": ("auto", "direct"),
 }
+_SHORTEST_STEP_H, _LONGEST_STEP_H = 0.99 / 3600, 10 * 8784
 
 
 class Caps(NamedTuple):
@@ -26,7 +27,7 @@ class Caps(NamedTuple):
 class Options:
     """See `restore` for the meaning of each."""
 
-    step_h: float = 1.0
+    step_h: float | None = None
     shedding: str = "continuous"
     isolation: str = "element"
     max_cost: float | None = None
@@ -48,8 +49,10 @@ class Options:
             for name, choices in CHOICES.items()
             if not (isinstance(getattr(self, name), str) and getattr(self, name) in choices)
         ]
-        if not 0 < _number(self.step_h) < np.inf:
+        if self.step_h is not None and not 0 < _number(self.step_h) < np.inf:
             found.append(Flaw(f"must be a number above 0, not {self.step_h!r}", "step_h"))
+        elif self.step_h is not None and not _SHORTEST_STEP_H <= self.step_h <= _LONGEST_STEP_H:
+            found.append(Flaw(f"must be from a second to ten years, in hours, not {self.step_h!r}", "step_h"))
         for name in ("max_cost", "time_limit_s", "mip_gap"):
             value = getattr(self, name)
             if not (_number(value) >= 0 or (value is None and name != "mip_gap")):

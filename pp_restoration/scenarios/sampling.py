@@ -14,6 +14,7 @@ from pp_restoration.errors import RestorationWarning
 from pp_restoration.scenarios.factors import Bases, scale
 from pp_restoration.scenarios.forecast import QUANTITIES
 from pp_restoration.scenarios.profiles import Scenarios
+from pp_restoration.scenarios.step_length import STEP_KEY, own_step_h
 
 
 def draw_scenarios(
@@ -48,7 +49,11 @@ def draw_scenarios(
     clusters = _cluster(np.hstack([factors[kind] * sizes[kind] for kind in kinds]), n_scenarios, seed)
     index = table.index if isinstance(table.index, pd.DatetimeIndex) else pd.RangeIndex(len(table), name="step")
     days = [pd.DataFrame({kind: _typical(factors[kind][members]) for kind in kinds}, index) for members in clusters]
-    return Scenarios([scale(bases, day) for day in days], [len(members) / n_samples for members in clusters])
+    profiles = [scale(bases, day) for day in days]
+    if (step_h := own_step_h(table)) is not None:
+        for frame in (frame for course in profiles for frame in course.values()):
+            frame.attrs[STEP_KEY] = step_h
+    return Scenarios(profiles, [len(members) / n_samples for members in clusters])
 
 
 def _correlated_scores(generator: np.random.Generator, samples: int, steps: int, correlation: float) -> Floats:

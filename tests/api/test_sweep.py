@@ -10,6 +10,8 @@ import pytest
 
 import pp_restoration as ppr
 from pp_restoration import sweep
+from pp_restoration.api.restorer import Restorer
+from pp_restoration.api.workers import WorkerDied
 
 MODULE = importlib.import_module("pp_restoration.api.sweep")
 CASES = [{"line": [0]}, {"line": [1, 3]}, {"line": [0, 2]}, {"line": 2}]
@@ -18,20 +20,25 @@ CUT_OFF, UNSERVED = [3, 2, 7, 4], [0, 2, 7, 0]
 
 @pytest.fixture
 def planned(monkeypatch):
-    """The outages that reach `restore` in this process. An exception in `planned.failures` is raised instead, once."""
+    """The outages that are planned in this process. An exception in `planned.failures` is raised instead, once."""
 
     class Calls(list):
         failures: dict
 
-    def spy(net, outages, **options):
+    def spy(study, key):
+        with monkeypatch.context() as patch:
+            patch.setattr(MODULE, "Restorer", counted)
+            return plan_case(study, key)
+
+    def counted(net, outages, *rest):
         calls.append(outages)
         if len(calls) in calls.failures:
             raise calls.failures.pop(len(calls))
-        return ppr.restore(net, outages, **options)
+        return Restorer(net, outages, *rest)
 
-    calls = Calls()
+    calls, plan_case = Calls(), MODULE._Study.__call__
     calls.failures = {}
-    monkeypatch.setattr(MODULE, "restore", spy)
+    monkeypatch.setattr(MODULE._Study, "__call__", spy)
     return calls
 
 
@@ -101,6 +108,16 @@ def test_a_failing_case_is_a_row_and_is_tried_again_next_time(fork, planned, tmp
     assert table.unserved_mwh.isna().tolist() == [True, True, True, False]
     assert sweep(fork, CASES[:2], results_dir=tmp_path).unserved_mwh.tolist() == pytest.approx(UNSERVED[:2])
     assert planned == [CASES[0], CASES[1], CASES[0]]
+
+
+def test_a_case_whose_worker_died_is_a_row_with_its_error(fork, monkeypatch):
+    def first_dies(work, keys, _):
+        yield keys[0], WorkerDied("it died")
+        yield from ((key, work(key)) for key in keys[1:])
+
+    monkeypatch.setattr(MODULE, "run_each", first_dies)
+    with pytest.warns(ppr.RestorationWarning, match="1 of 2 cases"):
+        assert sweep(fork, CASES[:2]).error.tolist() == ["WorkerDied: it died", ""]
 
 
 def test_an_interrupted_sweep_resumes_and_mends_a_damaged_row(fork, planned, tmp_path):

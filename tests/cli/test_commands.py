@@ -11,6 +11,7 @@ import pp_restoration as ppr
 from pp_restoration.cli import commands, main
 from pp_restoration.cli.arguments import make_parser
 from pp_restoration.cli.inputs import read_inputs
+from pp_restoration.scenarios.step_length import find_step_h
 from tests.support.nets import LOSSLESS, add_tie, feeder
 from tests.support.small_plans import overloaded_net
 
@@ -30,12 +31,6 @@ def folder(tmp_path, monkeypatch, net_text):
     Path("net.json").write_text(net_text)
 
 
-@pytest.fixture
-def no_pictures(monkeypatch):
-    """They take most of a small run's time."""
-    monkeypatch.setattr("pp_restoration.report.page._picture", lambda *_, **__: "")
-
-
 def run(line):
     return main(line.split())
 
@@ -44,7 +39,10 @@ def inputs(line):
     return read_inputs(make_parser().parse_args(f"run {line} --out out".split())).options
 
 
-@pytest.mark.usefixtures("no_pictures")
+def step_of(options):
+    return find_step_h(options["profiles"].profiles[0].values(), options["step_h"], [])
+
+
 def test_run_writes_the_report_the_net_the_plan_and_the_tables(capsys):
     Path("damage.csv").write_text("table,index\nline,0\n")
     assert run("run net.json --outages damage.csv --outage Line:name=7,8 --out out") == 0
@@ -56,7 +54,6 @@ def test_run_writes_the_report_the_net_the_plan_and_the_tables(capsys):
     assert net.res_load.p_mw.tolist() == pytest.approx([1, 2, 0])
 
 
-@pytest.mark.usefixtures("no_pictures")
 def test_a_plan_that_fails_in_ac_is_written_and_exits_with_1(capsys):
     pp.to_json(overloaded_net(), "net.json")
     assert run("run net.json --outage line:0 --no-ac-correction --tables xlsx --out out") == 1
@@ -70,7 +67,11 @@ def test_pareto_saves_the_front_and_reports_it():
     assert "Cost against restoration" in Path("out/report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.usefixtures("no_pictures")
+def test_pareto_against_operations_shows_what_the_one_closing_buys():
+    assert run("pareto net.json --outage line:0 --against operations --budgets 0,1 --out out") == 0
+    assert ppr.load("out/front.json").table.unserved_mwh.tolist() == pytest.approx([7, 0])
+
+
 def test_sensitivity_shows_what_the_tie_is_worth():
     assert run("sensitivity net.json --outage line:0 --out out") == 0
     table = pd.read_csv("out/tables/sensitivity.csv")
@@ -78,7 +79,6 @@ def test_sensitivity_shows_what_the_tie_is_worth():
     assert "What each resource contributes" in Path("out/report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.usefixtures("no_pictures")
 def test_sweep_ranks_the_cases_and_keeps_them_for_the_next_run(capsys):
     assert run("sweep net.json --out out") == 0
     assert pd.read_csv("out/tables/sweep.csv").unserved_mwh.tolist() == pytest.approx([0, 0, 4, 0])
@@ -87,7 +87,6 @@ def test_sweep_ranks_the_cases_and_keeps_them_for_the_next_run(capsys):
     assert len(list(Path("out/cases").rglob("*.json"))) == 4
 
 
-@pytest.mark.usefixtures("no_pictures")
 def test_a_sweep_tells_of_each_case_only_if_asked(capsys):
     Path("a.csv").write_text("table,index\nline,2\n")
     assert run("sweep net.json --cases a.csv --verbose --out out") == 0
@@ -116,6 +115,8 @@ def test_a_sweep_with_a_case_that_cannot_be_planned_exits_with_1():
         ("run gilani37 --steps 20:30", "within 0:24"),
         ("run gilani37 --seed 1", "--seed: has no effect"),
         ("sensitivity gilani37 --points 3", "--points: has no effect"),
+        ("pareto gilani37 --max-cost 3", "--max-cost: a front against cost sets its own budgets"),
+        ("run gilani37 --encoding gbk", "--encoding: has no effect"),
         ("sweep net.json --storms 5", "--storms and --probability go together"),
     ],
 )
@@ -157,15 +158,25 @@ def test_an_interrupted_run_leaves_the_earlier_results_as_they_were(monkeypatch)
 )
 def test_the_step_length_comes_from_the_times_in_a_file(heading, times, step_h):
     Path("day.csv").write_text(f"{heading},load.p_mw.0\n" + "".join(f"{time},1\n" for time in times))
-    assert inputs("net.json --profiles day.csv")["step_h"] == pytest.approx(step_h)
+    assert step_of(inputs("net.json --profiles day.csv --steps 0:1")) == pytest.approx(step_h)
 
 
-def test_a_forecast_is_sampled_and_its_times_cannot_be_contradicted():
+def test_a_forecast_is_sampled_and_a_step_against_its_times_gets_a_warning(capsys):
     Path("day.csv").write_text("hour,load_mean_pu,load_std_pu\n0,0.5,0.1\n2,1,0.1\n")
     options = inputs("net.json --forecast day.csv --scenarios 2 --seed 3")
-    assert (len(options["profiles"]), options["step_h"]) == (2, 2)
-    with pytest.raises(ppr.InputError, match="are 2 h apart"):
-        inputs("net.json --forecast day.csv --step-h 1")
+    assert (len(options["profiles"]), step_of(options)) == (2, 2)
+    assert run("run net.json --outage line:0 --forecast day.csv --scenarios 1 --step-h 1 --out out") == 0
+    assert "warning: the profiles' times are 2 h apart" in capsys.readouterr().err
+    assert ppr.load("out/plan.json").step_h == 1
+
+
+def test_files_of_profiles_add_up_and_may_be_in_a_code_page():
+    Path("p.csv").write_text("scenario,load.p_mw.0\nmild,1\ncold,2\n")
+    Path("q.csv").write_text("load.q_mvar.name=Łódź\n3\n", encoding="cp1250")
+    cold = inputs("net.json --profiles p.csv --profiles q.csv --encoding cp1250")["profiles"].profiles[1]
+    assert (cold["load", "p_mw"][0][0], cold["load", "q_mvar"]["Łódź"][0]) == (2, 3)
+    with pytest.raises(ppr.InputError, match=r"load\.p_mw, as has an earlier file"):
+        inputs("net.json --profiles p.csv --profiles p.csv")
 
 
 def test_a_bundled_study_can_be_run_small():

@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 quick = settings(max_examples=40, derandomize=True, database=None, deadline=None)
 
 PIECES = [*',;\t\n\r"#.:-+%/=0 ', "", "1e999", "nan", "24:00", "9999", "Z", "+99:00", "\x00", "\ufeff", "²", "time"]
+PIECES += ["9" * 20, " UTC", "\u2013", " days "]
 EDITS = st.lists(
     st.tuples(st.floats(0, 1), st.integers(0, 6), st.sampled_from(PIECES).map(str.encode) | st.binary(max_size=3)),
     min_size=1,
@@ -56,6 +57,21 @@ SAMPLES = {
     "times": (read_profiles, usable_profiles, b"time;load.p_mw.0\n13/01/2024 23:00;0,5\n14/01/2024 00:00;1,25\n"),
     "scenarios": (read_profiles, usable_profiles, b"scenario,probability,load.p_mw.0\na,0.5,1\n,,2\nb,0.5,3\n,,4\n"),
     "forecast": (read_forecast, finite, b"hour,load_mean_pu,load_std_pu\n23:00,0.5,0.1\n00:00,1,0\n"),
+    "tickets": (read_outages, usable_outages, b'ticket,table,index,name\n# 1,line,3,"Mill\nRoad"\n# 2,bus,7,\n'),
+    "intervals": (
+        read_profiles,
+        usable_profiles,
+        b"time;load.p_kw.0\n31.01.2024 14:15-14:30;5\n31.01.2024 14:00-14:15;6\n",
+    ),
+    "zones": (
+        read_profiles,
+        usable_profiles,
+        b"time,load.p_mw.0\n2024-10-27 02:00 CEST,1\n2024-10-27 02:00 CET,2\n2024-10-27 03:00 CET,2",
+    ),
+    "periods": (read_profiles, usable_profiles, b"date,step,load.p_mw.0\n2024-01-31,48,1\n2024-02-01,1,2\n,2,3\n"),
+    "hours": (read_profiles, usable_profiles, b"date,hour,load.p_mw.0\n20240131,2300,1\n20240201,0000,2\n"),
+    "unix": (read_profiles, usable_profiles, b"Time (UTC),load.p.0 [kW]\n1706655600,1\n1706656500,2\n"),
+    "simbench": (read_profiles, usable_profiles, b"time;H0_qload;H0_pload\n01.01.2016 00:00;0.1;0.2\n"),
     "workbook": (read_profiles, usable_profiles, workbook()),
 }
 

@@ -25,6 +25,34 @@ def test_headings_give_table_column_and_index_or_name(saved):
     }
 
 
+def test_other_units_of_power_are_converted(saved):
+    profiles = read_profiles(
+        saved("load.p_kw.0,load.P_W.1,load.p.2 [kW],load.p_mw.3 (MW),sgen.max_q_kvar.0\n5,5,5,5,5")
+    )
+    assert profiles[KEY].iloc[0].tolist() == [0.005, 0.000005, 0.005, 5]
+    assert profiles["sgen", "max_q_mvar"].iloc[0].tolist() == [0.005]
+
+
+@pytest.mark.parametrize("engine", ["openpyxl", "xlsxwriter"])
+def test_a_formula_that_was_never_worked_out_is_not_read_as_empty_or_zero(tmp_path, engine):
+    pytest.importorskip(engine)
+    pd.DataFrame({"load.p_mw.0": [1, "=120/1000"]}).to_excel(tmp_path / "day.xlsx", engine=engine)
+    with pytest.raises(InputError, match=r"row 3, .*the formula '=120/1000' has no saved value"):
+        read_profiles(tmp_path / "day.xlsx")
+
+
+def test_a_formula_is_read_by_its_saved_value(tmp_path):
+    with pytest.importorskip("xlsxwriter").Workbook(tmp_path / "day.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write("A1", "load.p_mw.0")
+        sheet.write_formula("A2", "=120/1000", value=0.12)
+    assert read_profiles(tmp_path / "day.xlsx")[KEY][0].tolist() == [0.12]
+
+
+def test_a_scenario_may_be_labelled_like_a_comment(saved):
+    assert len(read_profiles(saved("scenario,load.p_mw.0\nmild,1\n# cold, maybe\n# 2,3\n"))) == 2
+
+
 @pytest.mark.parametrize("save", [pd.DataFrame.to_csv, pd.DataFrame.to_excel])
 def test_what_pandas_saves_comes_back(tmp_path, save):
     times = pd.date_range("2024-02-01 23:45", periods=3, freq="15min")
@@ -62,6 +90,8 @@ def test_the_decimal_mark_is_taken_from_the_file(saved, rows, expected):
         ("step,loads.p_mw.0\n0,1", "did you mean 'load'"),
         ("step,load.p_mw.Hospital\n0,1", "name=Hospital"),
         ("load.p_mw.1,load.p_mw.01\n0,1", "appears twice"),
+        ("load.p_mw.1,load.p_kw.1\n0,1", "appears twice"),
+        ("load.p_mw.1 [kW]\n1", "has two units; write load.p_kw.1"),
         ("probability,load.p_mw.0\n1,1", "needs a column 'scenario'"),
         ("scenario,load.p_mw.0\na,1\na,1\nb,1", "'b' has 1 steps"),
         ("scenario,probability,load.p_mw.0\na,0.5,1\nb,0.4,1", "column probability: must sum to 1, not 0.9"),
