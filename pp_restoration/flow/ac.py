@@ -14,6 +14,8 @@ from pp_restoration.flow.solver import PRECISION, Flow, State
 
 # A sweep shrinks the error by about the largest voltage drop. Where it shrinks by less than this, Newton is quicker.
 _SLOW_SWEEP = 0.6
+# Where charging lifts the unloaded grid above this, sweeps can find a solution far above the one near 1 pu.
+_RESONANT_PU = 1.2
 # Newton's method starts from the linear flow, but from no lower squared voltage: it could find the low solution.
 _LOWEST_START = 0.4
 
@@ -78,6 +80,8 @@ class AcFlow(Flow):
         # With a row of the identity for each slack, its voltage stands where its current would.
         held, demand = _phasors(state).T * slack, np.conj(injection.T) * ~slack
         voltage, moved = self._admittance_factors.solve(held), np.full(len(injection), np.inf)
+        if np.abs(voltage).max(initial=0) > _RESONANT_PU:
+            return np.zeros(len(injection), bool)
         closing_in = np.ones(len(injection), bool)
         with np.errstate(all="ignore"):
             while (closing_in & (moved > PRECISION)).any():

@@ -58,9 +58,9 @@ class Flow(ABC):
         self.rating = circuit.grid.branches.rating[circuit.branches] / 100
         self.elements = {"vm_pu": circuit.nodes, "loading_percent": circuit.branches}
         self.elements |= dict.fromkeys(("p_mw", "q_mvar", "s_mva", BEYOND_CURVE), circuit.sources)
-        self.starts = [0, *accumulate(map(len, self.elements.values()))]
-        self.spans = {name: slice(*self.starts[i : i + 2]) for i, name in enumerate(self.elements)}
-        self.width = self.starts[-1]
+        self.starts = starts = [0, *accumulate(map(len, self.elements.values()))]
+        self.spans = {name: slice(starts[i], starts[i + 1]) for i, name in enumerate(self.elements)}
+        self.width = starts[-1]
         own, (first, second) = np.arange(circuit.size), circuit.ends.T
         # Entries of the nodal matrices: each terminal with itself, then each branch's four.
         self.rows = np.concatenate([own, first, first, second, second])

@@ -68,7 +68,7 @@ def test_a_snapshot_without_a_solution_leaves_the_others_solved():
 def test_gradients_equal_finite_differences(model, meshed):
     circuit, injection, vm_set = whole_circuit(change(every_element(), switch={(2, "closed"): meshed}))
     flow, injection, vm_set = model(circuit), injection * np.array([[1], [0.4]]), vm_set.repeat(2, axis=0)
-    count, step = flow.starts[-1], 1e-3
+    count, step = flow.width, 1e-3
     found = flow.gradients(flow.solve(injection, vm_set), np.arange(2).repeat(count), np.tile(np.arange(count), 2))
 
     def slope(nudge):
