@@ -28,7 +28,8 @@ class _Axis(NamedTuple):
         return np.asarray((np.asarray(values) - self.first) / (self.last - self.first))
 
     def ticks(self, whole: bool = False) -> list[tuple[float, str]]:
-        values = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole).tick_values(*sorted(self)))
+        locator = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
+        values = np.asarray(locator.tick_values(*sorted(self)))
         digits = max(0, -int(np.floor(np.log10(values[1] - values[0]) + 1e-6)))
         places = zip(self.share(values), values, strict=True)
         return [(share, number(value, digits)) for share, value in places if 0 <= share <= 1]

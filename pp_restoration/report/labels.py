@@ -45,9 +45,11 @@ def place_labels(places: Floats, labels: Sequence[Label], has_symbol: Flags) -> 
         # A label that shows only from further in cannot be in the way before that.
         of_labels = np.where(of_labels > widths[placed], of_labels, 0).max(axis=1, initial=_NARROWEST)
         clear = np.maximum(of_labels, _inside_from(places[row, 0], choices[:, 0], halves[row, 0]))
-        # Covering a symbol is no reason to hide a label, but one to prefer another side.
-        of_symbols = _clear_from(apart[has_symbol], choices[:, None], halves[row] + _SYMBOL - 1).max(axis=1, initial=0)
-        best = np.lexsort((of_symbols, np.maximum(clear, label.from_width)))[0]
+        best = clear.argmin()
+        if not label.from_width:
+            # Covering a symbol is no reason to hide a label, but one to prefer another side while space is short.
+            of_symbols = _clear_from(apart[has_symbol], choices[:, None], halves[row] + _SYMBOL - 1)
+            best = np.lexsort((of_symbols.max(axis=1, initial=0), clear))[0]
         sides.append(list(_SIDES)[best])
         offsets[row], placed[row] = choices[best], bool(label.text)
         widths[row] = max(clear[best] if clear[best] > _NARROWEST else 0, label.from_width)

@@ -32,7 +32,6 @@ _NOTEBOOK_HEIGHT = 720
 def write_report(
     path: FilePath,
     plan: PlanData,
-    _unused: object = None,
     *,
     front: FrontData | None = None,
     variants: pd.DataFrame | None = None,
