@@ -128,7 +128,7 @@ def test_what_cannot_be_modelled_is_refused_by_name_unless_it_is_out_of_service(
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("distributed_slack", True), ("enforce_q_lims", True), ("trafo_loading", "power"), ("trafo3w_losses", "star")],
+    [("distributed_slack", True), ("enforce_q_lims", True), ("trafo_loading", "power")],
 )
 def test_a_power_flow_option_that_cannot_be_followed_is_refused(name, value):
     net = feeder([1])

@@ -27,7 +27,8 @@ class Shares:
             return np.bincount(terminal, values)[terminal]
 
         units = grid.units
-        weight, equal = units.slack_weight[sources] * is_slack, ratio(is_slack, total(is_slack))
+        weight, equal = np.where(is_slack, units.slack_weight[sources], 0), ratio(is_slack, total(is_slack))
+        # Without weights, or with an empty one, the slacks share all of it equally.
         weighted = total(weight) > 0
         by_weight = np.where(weighted, ratio(weight, total(weight)), equal)
         own = units.set_point[0, sources].real * is_slack * weighted

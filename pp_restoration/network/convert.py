@@ -17,7 +17,7 @@ from pp_restoration.network.loads import read_loads
 from pp_restoration.network.switch_ratings import rate_by_switches
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.timeline import Timeline
-from pp_restoration.network.transformers import characteristic
+from pp_restoration.network.transformers import characteristic, no_load_power
 from pp_restoration.network.units import read_units
 
 # Every table that takes part in the power flow, with its columns that refer to buses.
@@ -45,7 +45,6 @@ _REFUSED_OPTIONS = {
     **dict.fromkeys(("distributed_slack", "tdpf", "neglect_open_switch_branches"), True),
     **dict.fromkeys(("enforce_p_lims", "enforce_q_lims"), True),
     "trafo_loading": "power",
-    "trafo3w_losses": "star",
 }
 
 
@@ -115,6 +114,9 @@ def _nodes(tables: Tables, vn_kv: Floats) -> Nodes:
     shunt, draw = np.zeros(len(vn_kv), complex), np.zeros(len(vn_kv), complex)
     if len(net.shunt):
         np.add.at(shunt, tables.position("shunt", "bus"), _shunt_power(tables, vn_kv))
+    if len(net.trafo3w) and str(physical_options(net).get("trafo3w_losses")).lower() == "star":
+        stars = len(net.bus) + np.arange(len(net.trafo3w))
+        shunt[stars] = no_load_power(tables, vn_kv[stars])
     for table in (name for name in ("ward", "xward") if len(net[name])):
         for total, part in ((shunt, "z"), (draw, "s")):
             power = tables.number(table, f"p{part}_mw") + 1j * tables.number(table, f"q{part}_mvar")

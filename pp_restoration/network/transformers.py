@@ -97,6 +97,14 @@ def three_winding(tables: Tables, default_loss_side: str) -> list[Winding]:
     return windings
 
 
+def no_load_power(tables: Tables, bus_kv: Floats) -> Complexes:
+    """What each trafo3w draws at its star point at 1 pu, if its losses lie there, as in PowerFactory."""
+    iron = tables.number("trafo3w", "pfe_kw") / 1000
+    apparent = tables.number("trafo3w", "i0_percent") / 100 * tables.number("trafo3w", "sn_hv_mva", positive=True)
+    voltage = bus_kv / tables.number("trafo3w", "vn_hv_kv", positive=True)
+    return (iron + 1j * np.sqrt(np.maximum(apparent**2 - iron**2, 0))) * voltage**2
+
+
 def _short_circuit(tables: Tables, table: str, total: str, real: str) -> Complexes:
     vk, vkr = (_tabled(tables, table, column, _at_old_tap(tables, table, column)) / 100 for column in (total, real))
     tables.refuse(table, vk == 0, total, "must not be 0")

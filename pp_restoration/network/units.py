@@ -97,7 +97,7 @@ def _ext_grids(tables: Tables, timeline: Timeline, with_angles: bool) -> Units:
         timeline,
         "ext_grid",
         is_root=True,
-        slack_weight=tables.number("ext_grid", "slack_weight", 1),
+        slack_weight=tables.number("ext_grid", "slack_weight", np.nan),
         vm_set=_voltages(tables, timeline, "ext_grid"),
         va_set=np.radians(tables.number("ext_grid", "va_degree")) * with_angles,
         p_min=p_min,
@@ -144,7 +144,7 @@ def _generators(tables: Tables, timeline: Timeline, table: str) -> Units:
         q_min, q_max = _range(q_limits, True, -np.inf, np.inf)
         given |= {"is_root": slack, "regulates": ~slack, "forming": forming & ~slack}
         given |= {
-            "slack_weight": tables.number(table, "slack_weight", 0),
+            "slack_weight": tables.number(table, "slack_weight", np.nan),
             "q_share_min": tables.number(table, "min_q_mvar", -np.inf, is_limit=True),
             "q_share_max": tables.number(table, "max_q_mvar", np.inf, is_limit=True),
         }

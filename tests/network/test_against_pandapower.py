@@ -106,6 +106,7 @@ def test_shunt_table():
         {"trafo_model": "pi"},
         {"trafo3w_losses": "mv"},
         {"trafo3w_losses": "LV"},
+        {"trafo3w_losses": "star"},
         {"switch_rx_ratio": 0.5},
         {"consider_line_temperature": True},
         {"calculate_voltage_angles": False},
@@ -116,6 +117,12 @@ def test_power_flow_options_of_the_net(options):
     net = change(every_element(), switch={"z_ohm": 0.5}, line={"temperature_degree_celsius": 70.0, "alpha": 0.0039})
     net.trafo3w = net.trafo3w.drop(columns="loss_side", errors="ignore")
     pp.set_user_pf_options(net, **options)
+    assert_agrees_with_pandapower(net)
+
+
+def test_angles_left_to_pandapower_are_on():
+    net = change(every_element(), trafo={"shift_degree": 5.0}, trafo3w={"shift_mv_degree": 0.0, "shift_lv_degree": 0.0})
+    pp.set_user_pf_options(net, calculate_voltage_angles="auto")
     assert_agrees_with_pandapower(net)
 
 
@@ -137,6 +144,7 @@ SHARED_BUSES = {
     "grids of unequal weight": lambda net: pp.create_ext_grid(net, 0, vm_pu=1.02, va_degree=10, slack_weight=3),
     "slack gens apart from the grid": lambda net: pp.create_gens(net, [4, 5], [1, 0], slack=True, slack_weight=[1, 3]),
     "slack gens without weights": lambda net: pp.create_gens(net, [4, 5], [1, 0], slack=True),
+    "an empty weight": lambda net: pp.create_gen(net, 0, 2, vm_pu=1.02, slack=True, slack_weight=np.nan),
     "two gens": lambda net: pp.create_gen(net, 8, 0.3, vm_pu=1.02),
     "two gens, one with limits": lambda net: pp.create_gen(net, 8, 0.3, vm_pu=1.02, **LIMITS),
     "gens across a coupler": lambda net: pp.create_gens(net, [4, 5], 0.3, min_q_mvar=[-1, -4], max_q_mvar=[2, 1]),
