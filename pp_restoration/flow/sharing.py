@@ -4,12 +4,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import diags_array
 from scipy.sparse.linalg import splu
 
 from pp_restoration.arrays import Flags, Floats, Ints, ratio
 from pp_restoration.network.branches import TINY_REACTANCE
 from pp_restoration.network.grid import Grid
+from pp_restoration.network.topology import incidence
 
 # pandapower's stand-in for a missing Q limit when it shares Q among the sources on a bus.
 _NO_Q_LIMIT = 1e9
@@ -49,13 +50,12 @@ class DcFlow:
     """The DC power flow that pandapower starts from, between terminals, of which `slacks` have the angle `va_set`."""
 
     def __init__(self, grid: Grid, branches: Ints, ends: Ints, slacks: Flags, va_set: Floats) -> None:
-        z, tap, count = grid.branches.z[branches], grid.branches.tap[branches], len(branches)
+        z, tap = grid.branches.z[branches], grid.branches.tap[branches]
         self.slacks, self.va_set = slacks, va_set
         susceptance = 1 / (np.where(z.imag == 0, TINY_REACTANCE * z.real, z.imag) * np.abs(tap))
-        places = np.arange(count).repeat(2), ends.ravel()
-        incidence = csr_array((np.tile([1.0, -1.0], count), places), (count, len(slacks)))
-        self.matrix = (incidence.T @ diags_array(susceptance) @ incidence).tocsr()
-        self.shifted = -(susceptance * np.angle(tap)) @ incidence
+        across = incidence(ends, len(slacks))
+        self.matrix = (across.T @ diags_array(susceptance) @ across).tocsr()
+        self.shifted = -(susceptance * np.angle(tap)) @ across
 
     @cached_property
     def _factors(self) -> Any:

@@ -107,8 +107,9 @@ def _nodes(tables: Tables, vn_kv: Floats) -> Nodes:
     inner = len(vn_kv) - len(net.bus)
     # pandapower fills a new limit column with 0 and 2, which mean that no limit was given.
     vm_min = tables.number("bus", "min_vm_pu", 0, at_least=0)
-    vm_max = tables.number("bus", "max_vm_pu", 2, positive=True, is_limit=True)
-    vm_min, vm_max = np.where(vm_min == 0, 0.9, vm_min), np.where(vm_max == 2, 1.1, np.minimum(vm_max, 2))
+    vm_max = tables.number("bus", "max_vm_pu", 2, at_least=0, is_limit=True)
+    vm_min = np.where(vm_min == 0, 0.9, vm_min)
+    vm_max = np.where(np.isin(vm_max, [0, 2]), 1.1, np.minimum(vm_max, 2))
     tables.ordered("bus", "min_vm_pu", "max_vm_pu", vm_min, vm_max)
     vm_min, vm_max = _within_gen_voltages(tables, vm_min, vm_max)
     shunt, draw = np.zeros(len(vn_kv), complex), np.zeros(len(vn_kv), complex)

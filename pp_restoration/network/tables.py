@@ -15,7 +15,7 @@ LARGEST = 1e9
 _NAMED = 6
 _EXACT_INTEGERS = 2**53
 # runpp does not look at the values of these tables' rows that are out of service.
-_SKIPPED_WHEN_OUT = ("line", "impedance", "gen", "xward")
+_SKIPPED_WHEN_OUT = ("line", "impedance", "ext_grid", "gen", "xward")
 # The plain types come first, since the test for Real is slow.
 _NUMBERS = (bool, float, int, np.bool_, Real)
 _WORDS = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0, "": np.nan, "nan": np.nan}

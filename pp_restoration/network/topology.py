@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from pp_restoration.arrays import Flags, Ints
@@ -109,6 +109,12 @@ def components(grid: Grid, conducting: Flags) -> Ints:
     ends, size = grid.branches.node[conducting], len(grid.nodes)
     graph = coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(size, size))
     return np.asarray(connected_components(graph, directed=False)[1])
+
+
+def incidence(ends: Ints, size: int) -> csr_array:
+    """Branch by node: 1 at the first of its `ends`, and -1 at the second."""
+    places = np.arange(len(ends)).repeat(2), ends.ravel()
+    return csr_array((np.tile([1.0, -1.0], len(ends)), places), (len(ends), size))
 
 
 def usable_units(grid: Grid) -> Flags:

@@ -12,9 +12,9 @@ from pp_restoration.network.topology import operations, roots, usable_units
 from pp_restoration.problem.accounts import Schedule, unserved_mw
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results.explain import listing, named
-from pp_restoration.writeback.edits import ties_without_reactance
+from pp_restoration.writeback.edits import Edits, ties_without_reactance
 from pp_restoration.writeback.runpp import SUSPECT_PU, needs_own_start, run_power_flow
-from pp_restoration.writeback.writing import working_copy
+from pp_restoration.writeback.writing import working_copy, write
 
 
 def notes(tables: Tables, problem: Problem, schedule: Schedule) -> list[str]:
@@ -62,6 +62,7 @@ def _before_the_outage(tables: Tables, problem: Problem) -> Iterator[str]:
 
 def _default_start_fails(tables: Tables) -> bool:
     work = working_copy(tables.net)
+    write(work, Edits([], {}), 0)  # This makes the flags boolean.
     return not run_power_flow(work) or needs_own_start(work)
 
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 from pandapower import pandapowerNet
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import diags_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pp_restoration.arrays import Complexes, Floats, Ints
 from pp_restoration.network.convert import BUS_COLUMNS
 from pp_restoration.network.grid import Branches
+from pp_restoration.network.topology import incidence
 from pp_restoration.network.transformers import SIDES
 
 # In a loop of ideal couplers the rated ones share by their ratings, and one without a rating bypasses them.
@@ -42,14 +43,13 @@ def _coupler_currents(stack: pandapowerNet, rating: Floats) -> Floats:
     if not ideal.any():
         return current
     weight = np.where(np.isfinite(rating), rating / rating[np.isfinite(rating)].max(), _BYPASS)[ideal]
-    places = np.arange(ideal.sum()).repeat(2), ends[ideal].ravel()
-    incidence = csr_array((np.tile([1.0, -1.0], ideal.sum()), places), (ideal.sum(), len(stack.bus)))
-    laplacian = incidence.T @ diags_array(weight) @ incidence
+    across = incidence(ends[ideal], len(stack.bus))
+    laplacian = across.T @ diags_array(weight) @ across
     grounded = np.zeros(len(stack.bus))
     grounded[np.unique(connected_components(laplacian, directed=False)[1], return_index=True)[1]] = 1
     left_over = _left_over(stack, np.flatnonzero(is_coupler)[closed & ~ideal])
     potential = splu((laplacian + diags_array(grounded)).tocsc().astype(complex)).solve(left_over)
-    current[ideal] = np.abs(weight * (incidence @ potential)) / np.sqrt(3) / kv[ideal, 0]
+    current[ideal] = np.abs(weight * (across @ potential)) / np.sqrt(3) / kv[ideal, 0]
     return current
 
 

@@ -61,6 +61,13 @@ def test_a_row_out_of_service_may_be_incomplete(table, row, column, value):
     assert_agrees_with_pandapower(change(every_element(), **{table: cells}))
 
 
+def test_a_grid_out_of_service_needs_no_voltage_and_a_bus_limit_of_zero_is_a_filler():
+    net = change(feeder([1, 1]), bus={"min_vm_pu": 0.0, "max_vm_pu": 0.0})
+    pp.create_ext_grid(net, 2, vm_pu=np.nan, in_service=False)
+    plan = ppr.restore(net, {"line": [1]})
+    assert (plan.ac.ok, plan.unserved_mwh, *plan.ac.buses.max_vm_pu.unique()) == (True, 1, 1.1)
+
+
 def test_an_incomplete_line_is_no_tie():
     net = feeder([1], switched=False)
     add_line(net, 0, 1, in_service=False, r_ohm=np.nan)

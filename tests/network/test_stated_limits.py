@@ -92,10 +92,30 @@ def island_with_a_weak_master(q_per_p):
     return net
 
 
+def test_a_follower_keeps_to_its_curve():
+    net = island_with_a_weak_master(0.5)
+    add_curve(net, "sgen", add_generator(net, 1, 2, grid_forming=False), [0, 2], [1, 0])
+    assert served_mw(net) == pytest.approx(1, abs=0.01)
+
+
 def test_a_curve_without_points_is_said_to_be_unused():
     net = feeder([1])
     pp.create_sgen(net, 1, 0.1, reactive_capability_curve=True, id_q_capability_characteristic=3)
     assert note_on(ppr.restore(net, {}), "capability curve").endswith("sgen 0.")
+
+
+FOLLOWERS = {
+    "sgen": lambda net, **limits: add_generator(net, 1, 3, grid_forming=False, **limits),
+    "storage": lambda net, **limits: add_battery(net, 1, 3, 10, 90, controllable=True, **limits),
+    "gen": lambda net, **limits: pp.create_gen(net, 1, 0, min_p_mw=0, max_p_mw=3, grid_forming=False, **limits),
+}
+
+
+@pytest.mark.parametrize("table", FOLLOWERS)
+def test_a_follower_keeps_to_its_apparent_power(table):
+    net = island_with_a_weak_master(0.75)
+    FOLLOWERS[table](net, sn_mva=2.5, min_q_mvar=-3.0, max_q_mvar=3.0)
+    assert served_mw(net) == pytest.approx(2.5 * 0.8, abs=0.01)
 
 
 @pytest.mark.parametrize(("sn_mva", "expected"), [(2.5, 2), (0.5, 0.8), (0, 3)])
