@@ -12,6 +12,12 @@ Complexes = NDArray[Any]
 Ints = NDArray[Any]
 Flags = NDArray[Any]
 Objects = NDArray[Any]
+Records = Any  # an array of a `record` type, or one of its rows
+
+
+def record(**fields: type) -> np.dtype[Any]:
+    """A row type for compiled code, which reads its fields as attributes."""
+    return np.dtype(list(fields.items()), align=True)
 
 
 class Varying:

@@ -5,21 +5,31 @@ import math
 import time
 from numbers import Real
 
+from pp_restoration.compiled import compiling_s
+
+
+def _now() -> float:
+    return time.monotonic() - compiling_s()
+
 
 class Clock:
     def __init__(self, limit_s: float | None) -> None:
-        self.started = time.monotonic()
+        self.started = _now()
         self.limit_s = float(limit_s) if isinstance(limit_s, Real) else math.inf
-        self.cut_short = False  # whether anyone has asked, and found the time to be up
 
     def earlier_by(self, seconds: float) -> "Clock":
         early = copy.copy(self)
-        early.limit_s -= seconds if math.isfinite(seconds) else 0
+        if math.isfinite(seconds):
+            early.limit_s -= seconds
         return early
+
+    def share(self, share: float) -> "Clock":
+        """A clock that expires after this share of the remaining time."""
+        return self.earlier_by(self.remaining * (1 - share))
 
     @property
     def elapsed(self) -> float:
-        return time.monotonic() - self.started
+        return _now() - self.started
 
     @property
     def remaining(self) -> float:
@@ -27,5 +37,4 @@ class Clock:
 
     @property
     def expired(self) -> bool:
-        self.cut_short = self.remaining <= 0
-        return self.cut_short
+        return self.remaining <= 0

@@ -14,23 +14,31 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 log = logging.getLogger(__name__)
 
 
+# Without numba's runtime a function cannot allocate arrays, which spares it all reference counting.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
 def _digest() -> str:
     """numba notices a change only in a function's own file, and not in those of the functions that it calls."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*/*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"\n@compiled" in text)).hexdigest()[:8]
+    return hashlib.sha256(b"".join(text for text in sources if b"pp_restoration.compiled" in text)).hexdigest()[:8]
 
 
 _DIGEST = _digest()
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use. The function cannot allocate arrays, which spares it all reference counting."""
+    """Compile on first use, together with all that the function calls."""
     function.__qualname__ += f"_{_DIGEST}"
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     try:
-        return cast(Function, numba.njit(function, cache=True, **options))
+        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
     except RuntimeError:  # No folder can be written to, so each process compiles for itself.
-        return cast(Function, numba.njit(function, **options))
+        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
+
+
+def inner(function: Function) -> Function:
+    """For a function that only compiled code may call. Leaving out its bridge to Python halves the compiling."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
 
 
 class _Stopwatch(event.Listener):

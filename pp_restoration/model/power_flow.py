@@ -1,222 +1,281 @@
-"""The linear power flow with its limits (eq. 17 to 27 and 65 to 69), and cuts that bring in the losses.
+"""The power flow with its limits (eq. 17 to 27 and 65 to 69), as a relaxation of the AC equations.
 
-Flows are taken at the middle of a branch. There the drop in squared voltage is exactly 2 (r P + x Q), and the
-losses are at least z (P^2 + Q^2) over the mean squared voltage, which is convex: its tangents cut off no AC solution.
+A switchable branch has an arc for each direction in which it may feed. Each arc has its own flow, current and copies of
+the two voltages, all 0 unless it is chosen, so no big-M is left in the voltage drop. The losses are convex in the flow,
+so their tangents cut off no AC solution. Voltages and currents are squared.
 """
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pp_restoration.arrays import Complexes, Floats, ratio
+from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Objects
 from pp_restoration.model.devices import Devices
+from pp_restoration.model.envelope import Envelope, positive
 from pp_restoration.model.switching import Switching
 from pp_restoration.network.topology import roots
 from pp_restoration.solvers.terms import Item, constraints, is_number, total, variables
 
-# Where a limit is only the healthy value, the plan sits right on it, and the model's own error must not forbid that.
-_EASE_VM, _EASE_LOADING = 2e-4, 0.2
 # An impedance that can never drop more than this is left out: coefficients near its tolerance mislead HiGHS's presolve.
 _NEGLIGIBLE_DROP = 2e-5
+_NEGLIGIBLE_MVAR = 1e-7
+_SMALLEST_MVA = 1e-4
+
+
+class Arcs(NamedTuple):
+    """Each runs along `branch` from its `tail` node, which is at end `tail_end`, to its `head`."""
+
+    branch: Ints
+    tail_end: Ints
+    tail: Ints
+    head: Ints
+    gate: Objects
+    switched: Flags
+    radial: Flags  # it is on no loop, so all that flows through it is for what lies behind its head
+
+
+def list_arcs(switching: Switching) -> Arcs:
+    """A branch without a switch, and the chord of a loop, have one arc that carries power either way."""
+    sketch, nodes = switching.sketch, switching.problem.grid.branches.node
+    in_loop = {row for loop in sketch.loops for row, _ in loop.branches}
+    found = []
+    for row in sketch.branches.tolist():
+        if not switching.is_edge[row]:
+            found.append((row, 0, *nodes[row], switching.live[row], False, False))
+            continue
+        for end, gate in ((0, switching.feeds[row, 0]), (1, switching.feeds[row, 1]), (0, switching.kept[row])):
+            if not is_number(gate):
+                found.append((row, end, nodes[row, end], nodes[row, 1 - end], gate, True, row not in in_loop))
+    kinds = (int, int, int, int, object, bool, bool)
+    return Arcs(*(np.fromiter((arc[i] for arc in found), kind, len(found)) for i, kind in enumerate(kinds)))
 
 
 class PowerFlow:
-    """Variables are period by node or branch of the whole grid, with 0.0 outside the sketch."""
+    """Variables are period by node of the whole grid, or by arc. `current` is in units of the arc's `scale` squared."""
 
     def __init__(self, block: Any, devices: Devices, switching: Switching) -> None:
         self.block, self.devices, self.switching, self.sketch = block, devices, switching, switching.sketch
         self.grid, self.periods = devices.problem.grid, devices.periods
-        self._read_limits()
-        count, branches = len(self.periods), self.grid.branches
-        node_mask = np.tile(np.isin(np.arange(len(self.grid.nodes)), self.sketch.nodes), (count, 1))
-        branch_mask = np.tile(np.isin(np.arange(len(branches)), self.sketch.branches), (count, 1))
+        self.lossy = bool(devices.problem.options.ac_correction)
+        self.envelope = envelope = Envelope(devices, self.sketch)
+        self.arcs = arcs = list_arcs(switching)
+        branches, count = self.grid.branches, len(self.periods)
+        # Arc by tail and head: the voltage inside the ideal transformer over that of the node, and the charging.
+        ends = (arcs.branch[:, None], np.column_stack([arcs.tail_end, 1 - arcs.tail_end]))
+        self.inside, self.charging = 1 / branches.turns[ends] ** 2, np.conj(branches.y_closed[ends])
+        self.i_max = envelope.i_max[:, *ends]
+        self.onward, self.back = self._flow_limits()
+        self.scale = np.maximum(np.minimum(envelope.s_max[:, arcs.branch], envelope.total_mva[:, None]), _SMALLEST_MVA)
+        felt, z = _NEGLIGIBLE_DROP / (2 * self.scale.max(axis=0)), branches.z[arcs.branch]
+        self.z: Complexes = z.real * (np.abs(z.real) > felt) + 1j * z.imag * (np.abs(z.imag) > felt)
+        self.loss = self.z * self.scale**2 * self.lossy  # per unit of `current`
+
+        hosts = np.tile(np.isin(np.arange(len(self.grid.nodes)), self.sketch.nodes), (count, 1))
         sure = np.array([is_number(on) for on in switching.status.nodes], bool)
-        self.v = variables(block, "v", node_mask, self.v_min * sure, self.v_max)
-        self.p, self.q = (variables(block, name, branch_mask, -self.s_max, self.s_max) for name in "pq")
-        self.forward, self.backward = self._largest_flows()
-        felt = _NEGLIGIBLE_DROP / (2 * (np.abs(self.forward) + np.abs(self.backward)).max() + 1e-9)
-        r, x = (part * (np.abs(part) > felt) for part in (branches.z.real, branches.z.imag))
-        self.z: Complexes = r + 1j * x
-        self.loss = variables(block, "loss", branch_mask & (self.z != 0) & devices.problem.options.ac_correction)  # MVA
-        self.loss_direction = ratio(self.z, np.abs(self.z))
+        every, switched = np.ones(self.scale.shape, bool), np.broadcast_to(arcs.switched, self.scale.shape)
+        self.v = variables(block, "v", hosts, envelope.v_min * sure, envelope.v_max)
+        self.p = variables(block, "p", every, np.minimum(-self.back.real, 0), self.onward.real)
+        self.q = variables(block, "q", every, np.minimum(-self.back.imag, 0), self.onward.imag)
+        self.current = variables(block, "current", every)
+        self.v_tail, self.v_head = (
+            np.where(switched, variables(block, name, switched, upper=envelope.v_max[:, at]), self.v[:, at])
+            for name, at in (("v_tail", arcs.tail), ("v_head", arcs.head))
+        )
         for k in range(count):
             self._add_balances(k)
             self._add_voltage_limits(k)
             self._add_voltage_drops(k)
+            self._add_voltage_copies(k)
             self._add_flow_gates(k)
+            self._add_current_limits(k)
             self._add_loop_angles(k)
 
-    def _read_limits(self) -> None:
-        limits, nodes, branches = self.devices.problem.linear_limits, self.grid.nodes, self.grid.branches
-        self.v_min = self.periods.mean((limits.vm_min - _EASE_VM * (limits.vm_min < nodes.vm_min)) ** 2)
-        self.v_max = self.periods.mean((limits.vm_max + _EASE_VM * (limits.vm_max > nodes.vm_max)) ** 2)
-        loading = self.periods.highest(limits.loading + _EASE_LOADING * (limits.loading > branches.max_loading))
-        self.i_max = loading[..., None] / 100 * branches.rating
-        at_ends = self.i_max * np.sqrt(self.v_max[:, branches.node]) + np.abs(branches.y_closed)
-        self.s_max = np.where(at_ends.max(axis=2) < self.devices.problem.offers.largest, at_ends.max(axis=2), np.inf)
-
-    def _largest_flows(self) -> tuple[Complexes, Complexes]:
-        """Per period, the most P + jQ that a radial branch can carry away from its source, and towards it."""
-        grid, sketch = self.grid, self.sketch
-        shunts = np.concatenate([sketch.shunt, np.conj(grid.branches.y_stub[sketch.ends])])
-        drawn, given = (
-            np.full(len(self.periods), _positive(sign * shunts).sum() * (1.5 + self.periods.safety)) for sign in (1, -1)
+    def _flow_limits(self) -> tuple[Complexes, Complexes]:
+        """The most P and Q that an arc can carry to its head, and back. Losses only add to what the head draws."""
+        arcs, envelope = self.arcs, self.envelope
+        size = np.where(
+            arcs.radial,
+            np.minimum(envelope.s_max[:, arcs.branch], envelope.total_mva[:, None]),
+            envelope.s_max[:, arcs.branch],
         )
-        upstream = np.zeros(len(self.periods))
-        for part in (*self.devices.fixed, *self.devices.moves):
-            power = (
-                part.effect
-                * part.most
-                * np.array([not is_number(item) or item > 0 for item in part.items.ravel()], bool).reshape(
-                    part.most.shape
-                )
-            )
-            is_root = grid.units.is_root[part.rows] if part.table is grid.units else np.zeros(len(part.rows), bool)
-            upstream += np.maximum(power.real, 0) @ is_root
-            drawn += _positive(-power) @ ~is_root
-            if part.table is grid.units or any(part is fixed for fixed in self.devices.fixed):
-                given += _positive(power) @ ~is_root
-            else:  # Shedding gives back no more than the load draws; only a capacitive load's rise gives more.
-                given += 1j * np.maximum(power.imag * (power.real < 0), 0).sum(axis=1)
-        play = 1j * self.devices.q_play.sum(axis=1)
-        active = np.minimum(drawn.real * 1.3 + drawn.imag * 0.3 + given.imag * 0.3, given.real + upstream)
-        return active + 1j * (drawn.imag + 0.5 * (active + drawn.imag)) + play, given + play
+        given = positive(envelope.most_in)
+        back = given.sum(axis=1, keepdims=True) - given[:, arcs.head] + envelope.most_in[:, arcs.head]
+        back = np.where(arcs.radial & envelope.is_passive, back, size * (1 + 1j))
+        return size * (1 + 1j), np.minimum(back.real, size) + 1j * np.minimum(back.imag, size)
 
     def _add_balances(self, k: int) -> None:
-        """Eq. 17, 18 and 69."""
-        sketch, switching, branches = self.sketch, self.switching, self.grid.branches
+        """Eq. 17, 18 and 69. A branch end that is left charged draws what it would at 1 pu."""
+        sketch, switching, arcs, branches = self.sketch, self.switching, self.arcs, self.grid.branches
         into: dict[int, list[tuple[complex, Item]]] = defaultdict(list)
         for part in (*self.devices.fixed, *self.devices.moves):
             hosts = sketch.host[part.table.node[part.rows]].tolist()
             for node, effect, item in zip(hosts, part.effect[k].tolist(), part.items[k], strict=True):
                 into[node].append((effect, item))
-        for row in sketch.branches.tolist():
-            for node, sign in zip(branches.node[row].tolist(), (-1, 1), strict=True):
-                into[node] += [(sign, self.p[k, row]), (sign * 1j, self.q[k, row])]
-                into[node].append((-self.loss_direction[row] / 2, self.loss[k, row]))
-        margin = 1 + self.periods.safety * ~self.devices.problem.protected
-        stub, closed = np.conj(branches.y_stub), np.conj(branches.y_closed)
+        for a, (tail, head, loss) in enumerate(
+            zip(arcs.tail.tolist(), arcs.head.tolist(), self.loss[k].tolist(), strict=True)
+        ):
+            into[tail] += [(-1, self.p[k, a]), (-1j, self.q[k, a])]
+            into[head] += [(1, self.p[k, a]), (1j, self.q[k, a]), (-loss, self.current[k, a])]
+            if arcs.switched[a]:
+                into[tail].append((-self.charging[a, 0], self.v_tail[k, a] if self.lossy else arcs.gate[a]))
+                into[head].append((-self.charging[a, 1], self.v_head[k, a] if self.lossy else arcs.gate[a]))
+        stub = np.conj(branches.y_stub)
         for row, end in np.argwhere(sketch.ends & (stub != 0)).tolist():
-            node = branches.node[row, end]
-            into[node].append((-stub[row, end] * margin[node], switching.attached[row, end]))
-            into[node].append(((stub[row, end] - closed[row, end]) * margin[node], switching.live[row]))
+            if switching.attached[row, end] is not switching.live[row]:
+                into[branches.node[row, end]] += [
+                    (-stub[row, end], switching.attached[row, end]),
+                    (stub[row, end], switching.live[row]),
+                ]
         play = np.bincount(sketch.host, self.devices.q_play[k], len(sketch.host))
         for node in sketch.nodes.tolist():
             on = switching.status.nodes[node]
-            terms = [*into[node], (-sketch.shunt[node] * margin[node], on)]
+            terms = [
+                *into[node],
+                (-sketch.draw[node], on),
+                (-sketch.shunt[node], self.v[k, node] if self.lossy else on),
+            ]
             constraints(self.block, "p_balance", [total((effect.real, item) for effect, item in terms) == 0])
             reactive = total((effect.imag, item) for effect, item in terms)
-            if play[node] > 1e-7:
+            if play[node] > _NEGLIGIBLE_MVAR:
                 constraints(self.block, "q_balance", [reactive <= play[node] * on, reactive >= -play[node] * on])
             else:
                 constraints(self.block, "q_balance", [reactive == 0])
 
     def _add_voltage_limits(self, k: int) -> None:
-        """Eq. 25, 65 and 67. A dark node has no voltage, and a source holds its own."""
-        units, status = self.grid.units, self.switching.status
-        held: dict[int, list[tuple[float, Item]]] = defaultdict(list)
+        """Eq. 25, 65 and 67. A node has the voltage of the arc or the master that feeds it, and in the dark none."""
+        units, status, arcs = self.grid.units, self.switching.status, self.arcs
+        v_min, v_max = self.envelope.v_min[k], self.envelope.v_max[k]
+        # For each node: the gates of what may feed it, each with the voltage that it then gives.
+        feeders: dict[int, list[tuple[Item, tuple[float, Item]]]] = defaultdict(list)
         sources = (roots(self.grid) | self.devices.problem.candidates) & self.sketch.area[units.node]
         squares = self.periods.mean(units.vm_set[:, sources] ** 2)[k].tolist()
         for unit, square in zip(np.flatnonzero(sources), squares, strict=True):
+            node, master = units.node[unit], status.masters[unit]
             if units.is_root[unit]:
-                constraints(self.block, "source_voltage", [self.v[k, units.node[unit]] == square])
+                constraints(self.block, "source_voltage", [self.v[k, node] == square])
+            elif v_min[node] <= square <= v_max[node]:
+                feeders[node].append((master, (square, master)))
             else:
-                held[units.node[unit]].append((square, status.masters[unit]))
+                constraints(self.block, "master_voltage", [master <= 0])
+        for a in np.flatnonzero(arcs.switched).tolist():
+            if arcs.gate[a] is not self.switching.kept[arcs.branch[a]]:
+                feeders[arcs.head[a]].append((arcs.gate[a], (1.0, self.v_head[k, a])))
         for node in self.sketch.nodes.tolist():
-            on = status.nodes[node]
-            if is_number(on):
-                continue
-            for sign, limit in ((1, self.v_min[k, node]), (-1, self.v_max[k, node])):
-                terms = [
-                    (-1, self.v[k, node]),
-                    (limit, on),
-                    *((square - limit, master) for square, master in held[node]),
-                ]
-                constraints(self.block, "voltage_limit", [total((sign * c, item) for c, item in terms) <= 0])
-                usable = (master <= 0 for square, master in held[node] if sign * (square - limit) < -1e-9)
-                constraints(self.block, "master_voltage", usable)
+            self._add_remainder("voltage_limit", k, node, feeders[node])
+
+    def _add_remainder(self, name: str, k: int, node: int, shares: list[tuple[Item, tuple[float, Item]]]) -> None:
+        """Of gates that exclude each other, each takes its copy of a node's voltage. The rest is within the limits."""
+        on = self.switching.status.nodes[node]
+        if is_number(on) and not shares:
+            return
+        rest = [(1.0, self.v[k, node]), *((-factor, copy) for _, (factor, copy) in shares)]
+        unfed = [(1.0, on), *((-1.0, gate) for gate, _ in shares)]
+        low, high = (
+            total([*rest, *((-limit[k, node] * sign, gate) for sign, gate in unfed)])
+            for limit in (self.envelope.v_min, self.envelope.v_max)
+        )
+        constraints(self.block, name, [low >= 0, high <= 0])
 
     def _add_voltage_drops(self, k: int) -> None:
-        """Eq. 21 to 24. Across an open branch each side keeps its own range."""
-        branches, switching = self.grid.branches, self.switching
-        weights = [1, -1] / branches.turns**2
-        for row in self.sketch.branches.tolist():
-            nodes, z = branches.node[row], self.z[row]
-            drop = [
-                *zip(weights[row], self.v[k, nodes], strict=True),
-                (-2 * z.real, self.p[k, row]),
-                (-2 * z.imag, self.q[k, row]),
+        """Eq. 21 to 24, with the term for the losses that makes them exact."""
+        for a, (z, loss, (tail, head)) in enumerate(
+            zip(self.z.tolist(), self.loss[k].tolist(), self.inside.tolist(), strict=True)
+        ):
+            drop = [(tail, self.v_tail[k, a]), (-head, self.v_head[k, a])]
+            drop += [(-2 * z.real, self.p[k, a]), (-2 * z.imag, self.q[k, a]), (abs(z * loss), self.current[k, a])]
+            constraints(self.block, "voltage_drop", [total(drop) == 0])
+
+    def _add_voltage_copies(self, k: int) -> None:
+        """An arc's copies are 0 unless it is chosen, and then those of its nodes."""
+        arcs, v_min, v_max = self.arcs, self.envelope.v_min[k], self.envelope.v_max[k]
+        at_end: dict[tuple[int, int], list[tuple[Item, tuple[float, Item]]]] = defaultdict(list)
+        for a in np.flatnonzero(arcs.switched).tolist():
+            gate, tail, head = arcs.gate[a], arcs.tail[a], arcs.head[a]
+            limits = [
+                total([(1, self.v_tail[k, a]), (-v_max[tail], gate)]),
+                total([(-1, self.v_head[k, a]), (v_min[head], gate)]),
             ]
-            if not switching.is_edge[row]:
-                constraints(self.block, "voltage_drop", [total(drop) == 0])
-                continue
-            for sign in (1, -1):
-                apart = np.maximum(
-                    sign * weights[row] * self.v_max[k, nodes], sign * weights[row] * self.v_min[k, nodes]
-                )
-                slack = [*zip(-apart, switching.end_on[row], strict=True), (apart.sum(), switching.live[row])]
-                constraints(self.block, "voltage_drop", [total([*((sign * c, item) for c, item in drop), *slack]) <= 0])
+            constraints(self.block, "copy_limit", (excess <= 0 for excess in limits))
+            at_end[arcs.branch[a], tail].append((gate, (1.0, self.v_tail[k, a])))
+            at_end[arcs.branch[a], head].append((gate, (1.0, self.v_head[k, a])))
+        for (_, node), shares in at_end.items():
+            self._add_remainder("copy", k, node, shares)
 
     def _add_flow_gates(self, k: int) -> None:
-        """Eq. 19 and 20: only a live branch carries power, and only so much against its direction of supply."""
-        switching, largest = self.switching, self.devices.problem.offers.largest
-        in_loop = {row for loop in self.sketch.loops for row, _ in loop.branches}
-        for row in self.sketch.edges.tolist():
-            for flow, part in ((self.p, np.real), (self.q, np.imag)):
-                onward, back = (min(part(most[k]), self.s_max[k, row]) for most in (self.forward, self.backward))
-                for end, sign in enumerate((1, -1)):
-                    room = [(-onward, switching.feeds[row, end]), (-back, switching.feeds[row, 1 - end])]
-                    if row in in_loop:
-                        room = [(-min(largest, self.s_max[k, row]), switching.live[row])]
-                    constraints(self.block, "flow_gate", [total([(sign, flow[k, row]), *room]) <= 0])
+        """Eq. 19 and 20: only a chosen arc carries power, and only so much against its direction of supply."""
+        for a in np.flatnonzero(self.arcs.switched).tolist():
+            gate, onward, back = self.arcs.gate[a], self.onward[k, a], self.back[k, a]
+            rooms = [
+                (1, self.p, onward.real),
+                (1, self.q, onward.imag),
+                (-1, self.p, back.real),
+                (-1, self.q, back.imag),
+            ]
+            constraints(
+                self.block,
+                "flow_gate",
+                (total([(sign, flow[k, a]), (-room, gate)]) <= 0 for sign, flow, room in rooms if room),
+            )
+
+    def _add_current_limits(self, k: int) -> None:
+        """Eq. 19 and 20 as pandapower rates a branch: by the current at each end, with its charging."""
+        arcs = self.arcs
+        # A mean of squares can be far above the square of the mean, so in groups only the grid's size is a bound.
+        unrated = (
+            np.where(arcs.radial & (self.periods.steps > 0), self.scale[k], self.devices.problem.offers.largest) ** 2
+        )
+        unrated /= self.envelope.v_min[k, arcs.tail] * self.inside[:, 0]
+        for a, scale in enumerate(self.scale[k].tolist()):
+            series = [(scale**2, self.current[k, a])]
+            rated = [end for end in (0, 1) if self.i_max[k, a, end] ** 2 < unrated[a] and (end or self.lossy)]
+            if not rated or not self.charging[a].any():
+                most = min((self.i_max[k, a, end] ** 2 / self.inside[a, end] for end in rated), default=unrated[a])
+                constraints(
+                    self.block,
+                    "current_limit",
+                    [total([(1, self.current[k, a]), (-most / scale**2, arcs.gate[a])]) <= 0],
+                )
+                continue
+            for end in rated:
+                # |S + y v|^2 / v, for the power S that enters the series impedance at this end.
+                y, sign = self.charging[a, end] / self.inside[a, end], 1 - 2 * end
+                terms = [*series, (2 * sign * y.real, self.p[k, a]), (2 * sign * y.imag, self.q[k, a])]
+                terms.append((2 * end * (np.conj(y) * self.loss[k, a]).real, self.current[k, a]))
+                terms.append((abs(y) ** 2 * self.inside[a, end], (self.v_tail, self.v_head)[end][k, a]))
+                terms.append((-(self.i_max[k, a, end] ** 2) / self.inside[a, end], arcs.gate[a]))
+                constraints(self.block, "current_limit", [total((c / scale**2, item) for c, item in terms) <= 0])
 
     def _add_loop_angles(self, k: int) -> None:
-        """The angle terms of eq. 21 to 24, which matter only around a loop that is kept."""
-        z, largest = self.grid.branches.z, self.devices.problem.offers.largest
+        """The angle terms of eq. 21 to 24, which matter only around a loop that is whole."""
+        z, switching, arcs = self.grid.branches.z, self.switching, self.arcs
         for loop in self.sketch.loops:
             # Only the ratios of the impedances decide how a flow divides, so scale them clear of the tolerances.
-            kept, scale = self.switching.kept[loop.chord], 1 / (sum(abs(z[row]) for row, _ in loop.branches) or 1)
-            angle = total(
-                term
-                for row, sign in loop.branches
-                for term in ((sign * z[row].imag, self.p[k, row]), (-sign * z[row].real, self.q[k, row]))
+            scale = 1 / (sum(abs(z[row]) for row, _ in loop.branches) or 1)
+            terms = []
+            for row, sign in loop.branches:
+                for a in np.flatnonzero(arcs.branch == row):
+                    along = scale * sign * (1 - 2 * arcs.tail_end[a]) * z[row]
+                    terms += [(along.imag, self.p[k, a]), (-along.real, self.q[k, a])]
+            angle = total([*terms, (-scale * loop.angle, switching.live[loop.chord])])
+            movable = [switching.live[row] for row, _ in loop.branches if switching.is_edge[row]]
+            if not movable:
+                constraints(self.block, "loop_angle", [angle == 0])
+                continue
+            play = scale * (
+                abs(loop.angle) + sum(2 * abs(z[row]) * self.envelope.s_max[k, row] for row, _ in loop.branches)
             )
-            if self.switching.is_edge[loop.chord]:
-                play = min(np.pi, sum(2 * abs(z[row]) * min(largest, self.s_max[k, row]) for row, _ in loop.branches))
-                rows = [sign * scale * (angle - loop.angle * kept) <= scale * play * (1 - kept) for sign in (1, -1)]
-            else:
-                rows = [scale * (angle - loop.angle * kept) == 0]
-            constraints(self.block, "loop_angle", rows)
+            broken = len(movable) - sum(movable)
+            constraints(self.block, "loop_angle", [sign * angle <= play * broken for sign in (1, -1)])
 
-    def add_loss_cut(self, k: int, row: int, point: complex) -> float:
-        """The tangent to a branch's losses where flow over squared voltage is `point`. Returns its right side."""
-        branches, switching = self.grid.branches, self.switching
-        size, nodes = abs(branches.z[row]), branches.node[row]
-        weights = size * abs(point) ** 2 / 2 / branches.turns[row] ** 2
-        terms = [
-            (2 * size * point.real, self.p[k, row]),
-            (2 * size * point.imag, self.q[k, row]),
-            (-1, self.loss[k, row]),
-        ]
-        terms += zip(-weights, self.v[k, nodes], strict=True)
-        if switching.is_edge[row]:  # An open branch's voltages are of no use to it, which tightens the relaxation.
-            unused = weights * self.v_min[k, nodes]
-            terms += [*zip(unused, switching.end_on[row], strict=True), (-unused.sum(), switching.live[row])]
+    @property
+    def cone_voltage(self) -> tuple[Objects, Floats]:
+        """The voltage, with its factor, that divides the squared power to give the squared current."""
+        return (self.v_tail, self.inside[:, 0]) if self.lossy else (self.v_head, self.inside[:, 1])
+
+    def add_loss_cut(self, k: int, a: int, point: complex) -> None:
+        """The tangent to an arc's squared current, where its power over its squared voltage is `point`."""
+        (voltage, factor), scale = self.cone_voltage, self.scale[k, a] ** 2
+        terms = [(2 * point.real / scale, self.p[k, a]), (2 * point.imag / scale, self.q[k, a])]
+        terms += [(-(abs(point) ** 2) * factor[a] / scale, voltage[k, a]), (-1, self.current[k, a])]
         constraints(self.block, "loss_cut", [total(terms) <= 0])
-        return -sum(coefficient * item for coefficient, item in terms if is_number(item))
-
-    def add_current_cut(self, k: int, row: int, end: int, direction: complex, vm: float) -> None:
-        """Eq. 19 and 20 as the circle that they stand for: its tangent in `direction`, at an end's voltage `vm`."""
-        branches, sign = self.grid.branches, 1 - 2 * end
-        node, limit = branches.node[row, end], self.i_max[k, row, end]
-        power = [(sign, self.p[k, row]), (sign * 1j, self.q[k, row]), (self.loss_direction[row] / 2, self.loss[k, row])]
-        power.append((np.conj(branches.y_closed[row, end]), self.switching.live[row]))
-        terms = [((effect * np.conj(direction)).real, item) for effect, item in power]
-        allowed = [(-limit * vm / 2, self.switching.status.nodes[node]), (-limit / vm / 2, self.v[k, node])]
-        constraints(self.block, "current_cut", [total([*terms, *allowed]) <= 0])
-
-
-def _positive(power: Complexes) -> Complexes:
-    parts: list[Floats] = [np.maximum(part, 0) for part in (power.real, power.imag)]
-    return parts[0] + 1j * parts[1]

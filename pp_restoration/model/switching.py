@@ -1,6 +1,6 @@
 """Switch states, masters and radiality (eq. 1 to 16), as one spanning forest over blocks of nodes."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
@@ -16,16 +16,16 @@ from pp_restoration.solvers.terms import Item, constraints, is_number, total, va
 class Switching:
     """The binary decisions. Arrays span the whole grid, with numbers where there is nothing to decide."""
 
-    def __init__(self, block: Any, problem: Problem, sketch: Sketch) -> None:
+    def __init__(self, block: Any, problem: Problem, sketch: Sketch, strict: bool = True) -> None:
         self.block, self.problem, self.sketch = block, problem, sketch
         grid = problem.grid
         self.root_blocks = set(sketch.block[grid.units.node[roots(grid) & sketch.area[grid.units.node]]].tolist())
-        self.sure_blocks = self.root_blocks | set(sketch.block[problem.protected & sketch.area].tolist())
+        self.sure_blocks = self.root_blocks | set(sketch.block[problem.anchored & sketch.area].tolist())
         self.blocks: list[int] = np.unique(sketch.block[sketch.area]).tolist()
         self.status = self._add_status()
         self.end_blocks = sketch.block[grid.branches.node]
         self._add_branch_states()
-        self._add_kept_loops()
+        self._add_kept_loops(strict)
         self._add_radiality()
         self._add_connectivity()
         self.islanded = self._add_island_marks()
@@ -73,21 +73,25 @@ class Switching:
             if own[row].all():
                 constraints(self.block, "conducts", [first + second <= 1 + live])
 
-    def _add_kept_loops(self) -> None:
-        """A loop's chord may conduct without being part of the forest, but only while the whole old loop does."""
+    def _add_kept_loops(self, strict: bool) -> None:
+        """A loop's chord may conduct without being part of the forest, but only while the whole old loop does.
+
+        Where loops share a switch, opening it leaves a larger loop that may stay too. Only a model that is not `strict`
+        allows that, so only its bound is true. It also allows new loops through such a chord.
+        """
+        shared = Counter(row for loop in self.sketch.loops for row, _ in loop.branches if self.is_edge[row])
         chords = np.isin(np.arange(len(self.live)), [loop.chord for loop in self.sketch.loops])
         self.kept = variables(self.block, "kept", chords & self.is_edge, binary=True)
         self.kept[chords & ~self.is_edge] = self.live[chords & ~self.is_edge]
         for loop in self.sketch.loops:
-            others = [row for row, _ in loop.branches[1:] if self.is_edge[row]]
+            others = [row for row, _ in loop.branches[1:] if self.is_edge[row] and (strict or shared[row] == 1)]
             constraints(self.block, "loop_intact", (self.kept[loop.chord] <= self.live[row] for row in others))
 
     def _add_radiality(self) -> None:
         """Eq. 2 and 15 to 16: each energised block has one parent, be it the grid, a master or another block."""
         ends = self.end_blocks
-        may_feed = (self.is_edge & (ends[:, 0] != ends[:, 1]))[:, None] & ~np.isin(
-            ends[:, ::-1], list(self.root_blocks)
-        )
+        may_feed = self.sketch.may_feed & (self.is_edge & (ends[:, 0] != ends[:, 1]))[:, None]
+        may_feed &= ~np.isin(ends[:, ::-1], list(self.root_blocks))
         self.feeds = variables(self.block, "feeds", may_feed, binary=True)  # from this end to the other
         self.masters_in: dict[int, list[Item]] = defaultdict(list)
         for node, master in zip(self.problem.grid.units.node, self.status.masters, strict=True):
@@ -146,6 +150,4 @@ class Switching:
             reasons = (self.end_on[row, end] - self.attached[row, end], beyond - self.live[row])
             constraints(self.block, "opening", (opened[row, end] >= reason for reason in reasons))
         moved = np.where(gates.closed, opened, self.attached)[movable]
-        return total(
-            [*zip(gates.effort[movable], moved, strict=True), *((1, master) for master in self.status.masters)]
-        )
+        return total(zip(gates.effort[movable], moved, strict=True))

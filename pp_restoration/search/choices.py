@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_restoration.arrays import Flags, Floats
+from pp_restoration.arrays import Floats
 from pp_restoration.model.switching import Switching
 from pp_restoration.network.topology import Topology
 from pp_restoration.solvers.program import Program
@@ -23,21 +23,6 @@ class Choices:
         self.columns, self._first = columns[columns >= 0], first[columns >= 0]
         nodes = (np.arange(len(grid.nodes)), ends, ends.ravel(), grid.loads.node, units, units)
         self.nodes = np.vstack([at if at.ndim == 2 else np.column_stack([at, at]) for at in nodes])[self._first]
-        kind = np.searchsorted(self._starts, self._first, side="right")
-        self.is_edge: Flags = kind == 1
-        self.is_master: Flags = kind == 5
-        self.row = self._first - np.append(0, self._starts)[kind]  # in the table of its kind
-        self.was_closed: Flags = self.is_edge.copy()
-        self.was_closed[self.is_edge] = self.sketch.gates.closed[self.row[self.is_edge]].all(axis=1)
-
-    def moves(self, choice: Floats) -> Flags:
-        """The branches that a choice does not leave as it found them."""
-        return self.is_edge & ((choice > 0.5) != self.was_closed)
-
-    def admits(self, topology: Topology) -> bool:
-        """Whether the topology moves only switches that the model decides."""
-        gates, in_area = self.sketch.gates, self.sketch.area[self.problem.grid.branches.node]
-        return not ((topology.closed != gates.closed) & ~gates.operable & in_area).any()
 
     def of(self, topology: Topology) -> Floats:
         grid, on = self.problem.grid, self.problem.energised(topology)

@@ -6,11 +6,16 @@ from scipy.optimize import nnls
 from pp_restoration.arrays import Flags, Floats
 from pp_restoration.model.periods import Periods
 from pp_restoration.problem.problem import Problem
+from pp_restoration.search.tuning import Tuning
 
+# Weights are rounded to so many levels, which keeps the bounds on storage cheap to compute.
 _PROBE_LEVELS, _BLEND_LEVELS = 8, 20
-_FEW_SNAPSHOTS = 6
-# As shares of the day's range. Contracts and storage can bridge a short peak or a long one, but in different ways.
-_PEAK_WIDTHS = (0.04, 0.15)
+# Above 1, so that groups are narrower near the peak, where the limits bind.
+_NARROWING = 1.5
+# Prices this close, as a share of the dearest, need no group of their own.
+_SAME_PRICE = 0.05
+# In the blend of a snapshot: the weight on using near levels, and that on its shares summing to 1.
+_NEARNESS, _WHOLENESS = 0.1, 10.0
 
 
 def strain(problem: Problem, area: Flags) -> Floats:
@@ -22,22 +27,21 @@ def strain(problem: Problem, area: Flags) -> Floats:
     return np.asarray(loads.demand.real @ area[loads.node] - (offers.base.real + offers.p_more) @ generators)
 
 
-def group(problem: Problem, area: Flags, count: int, prices: Floats | None = None) -> Periods:
-    """Up to `count` groups, or the snapshots themselves if there are hardly more.
+def group_by_strain(problem: Problem, area: Flags, count: int) -> Periods:
+    """Up to `count` groups, the most strained first."""
+    ease = -strain(problem, area)
+    borders = ease.min() + np.ptp(ease) * np.linspace(0, 1, count + 1)[1:-1] ** _NARROWING
+    labels = np.digitize(ease, borders)
+    return Periods.grouped(problem.grid.timeline, labels == np.unique(labels)[:, None])
 
-    A mean hides nothing where power is equally scarce in all its snapshots. So group by the `prices` that a dispatch
-    has found, and by strain until there are any.
-    """
-    time = problem.grid.timeline
-    if time.size <= max(2 * count, _FEW_SNAPSHOTS):
-        return Periods.chronological(time, list(range(time.scenarios)))
-    if prices is None or not np.ptp(prices, axis=0).any():
-        level = -strain(problem, area)
-        labels = np.digitize(level, level.min() + np.ptp(level) * np.linspace(0, 1, count + 1)[1:-1] ** 1.5)
-        return Periods.grouped(time, labels == np.unique(labels)[:, None])
+
+def group_by_price(problem: Problem, area: Flags, count: int, prices: Floats) -> Periods:
+    """A mean hides nothing where power is equally scarce in all its snapshots, so group by a dispatch's `prices`."""
+    if not np.ptp(prices, axis=0).any():
+        return group_by_strain(problem, area, count)
     prices = prices[:, np.ptp(prices, axis=0) > 0] / prices.max()
     levels = _extremes(prices, count)
-    return Periods.grouped(time, _blend(prices, levels), levels - levels.min(axis=0))
+    return Periods.grouped(problem.grid.timeline, _blend(prices, levels), levels - levels.min(axis=0))
 
 
 def _extremes(prices: Floats, count: int) -> Floats:
@@ -45,7 +49,7 @@ def _extremes(prices: Floats, count: int) -> Floats:
     chosen = prices[[prices.sum(axis=1).argmax()]]
     while len(chosen) < count:
         distance = np.linalg.norm(prices[:, None] - chosen, axis=2).min(axis=1)
-        if distance.max() < 0.05:
+        if distance.max() < _SAME_PRICE:
             break
         chosen = np.vstack([chosen, prices[distance.argmax()]])
     return np.asarray(chosen[np.argsort(-chosen.sum(axis=1), kind="stable")])
@@ -58,7 +62,7 @@ def _blend(prices: Floats, levels: Floats) -> Floats:
     """
 
     def lifted(points: Floats) -> Floats:
-        return np.column_stack([points, 0.1 * (points**2).sum(axis=1), np.full(len(points), 10.0)])
+        return np.column_stack([points, _NEARNESS * (points**2).sum(axis=1), np.full(len(points), _WHOLENESS)])
 
     distinct, inverse = np.unique(prices.round(3), axis=0, return_inverse=True)
     shares = np.array([nnls(lifted(levels).T, point)[0] for point in lifted(distinct)])
@@ -66,23 +70,27 @@ def _blend(prices: Floats, levels: Floats) -> Floats:
     return np.asarray((shares / shares.sum(axis=1, keepdims=True))[inverse.ravel()].T)
 
 
-def probe(blame: Floats, safety: float = 0.0) -> Periods:
-    """A period that stands for the snapshots which failed together. Rounding the weights keeps it cheap to build."""
-    return Periods.probe(np.round(blame / blame.max() * _PROBE_LEVELS), safety)
+class Probes(list[Periods]):
+    """Means of snapshots that a plan must be able to carry. They are facts about an area, and all proposers use them."""
 
+    def __init__(self, problem: Problem, area: Flags, tuning: Tuning) -> None:
+        """Where load cannot be shed in part, the peak decides what can be lit, so start with the hours around it."""
+        time, loads = problem.grid.timeline, problem.grid.loads
+        rigid = (loads.program != "") | (problem.options.shedding != "continuous")
+        self.possible = time.size > 1
+        if (rigid & (area & ~problem.protected)[loads.node]).any():
+            level = strain(problem, area)
+            day = time.snapshots(int(level.argmax()) // time.steps)
+            for width in tuning.peak_widths:
+                window = day[level[day] >= level[day].max() - width * np.ptp(level[day])]
+                self.learn(np.bincount(window, minlength=time.size))
 
-def first_probes(problem: Problem, area: Flags) -> list[Periods]:
-    """Where load cannot be shed in part, the peak decides what can be energised, so start with the hours around it."""
-    time, loads = problem.grid.timeline, problem.grid.loads
-    rigid = (loads.program != "") | (problem.options.shedding != "continuous")
-    if not (rigid & (area & ~problem.protected)[loads.node]).any():
-        return []
-    level = strain(problem, area)
-    day = time.snapshots(int(level.argmax()) // time.steps)
-    windows = np.zeros((len(_PEAK_WIDTHS), time.size))
-    windows[:, day] = level[day] >= level[day].max() - np.array(_PEAK_WIDTHS)[:, None] * np.ptp(level[day])
-    return [probe(window) for window in np.unique(windows, axis=0)]
-
-
-def alike(first: Periods, second: Periods) -> bool:
-    return bool(abs(first.shares - second.shares).sum() < 1e-9)
+    def learn(self, blame: Floats) -> bool:
+        """Add a probe for snapshots that have failed together. Returns whether it is a new one."""
+        if not (self.possible and blame.any()):
+            return False
+        probe = Periods.probe(np.round(blame / blame.max() * _PROBE_LEVELS))
+        is_new = all((probe.shares != other.shares).nnz for other in self)
+        if is_new:
+            self.append(probe)
+        return is_new

@@ -1,4 +1,7 @@
-"""The best plan so far for one area, and the bound on all others."""
+"""The plans that have been dispatched for one area, the best of them, and the bound on all others."""
+
+import logging
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,52 +9,102 @@ from pp_restoration.arrays import Flags
 from pp_restoration.clock import Clock
 from pp_restoration.dispatch.dispatcher import Dispatch
 from pp_restoration.dispatch.evaluate import Evaluator
-from pp_restoration.network.topology import Topology
+from pp_restoration.network.topology import Topology, components
+from pp_restoration.problem.options import Caps
 from pp_restoration.search.score import Scales, Score
+from pp_restoration.search.tuning import NOISE, OPERATION, OPERATIONS_PER_MASTER
+
+log = logging.getLogger(__name__)
 
 
-class Incumbent:
-    """Starts as the plan that only isolates the damage. Values are in percent of the area's demand cut off."""
-
-    def __init__(self, evaluator: Evaluator, area: Flags, scales: Scales, budget: float | None, clock: Clock) -> None:
-        self.evaluator, self.area, self.scales, self.budget, self.clock = evaluator, area, scales, budget, clock
-        self.dispatch = evaluator.evaluate(evaluator.problem.untouched, area, budget, clock, give_up_early=False)
-        self.score, self.bound = self.score_of(self.dispatch), 0.0
-        self.tried: dict[bytes, Dispatch] = {}
+class Candidate(NamedTuple):
+    dispatch: Dispatch
+    score: Score
 
     @property
     def topology(self) -> Topology:
         return self.dispatch.schedule.topology
 
     @property
-    def value(self) -> float:
-        """Infinite until a plan holds."""
-        return np.inf if self.score.excess else self.score.value
+    def holds(self) -> bool:
+        return not self.dispatch.failures
+
+
+class Incumbent:
+    """Starts as the plan that only isolates the damage, whether or not that holds."""
+
+    def __init__(self, evaluator: Evaluator, area: Flags, scales: Scales, caps: Caps) -> None:
+        self.evaluator, self.problem, self.area, self.scales, self.caps = (
+            evaluator,
+            evaluator.problem,
+            area,
+            scales,
+            caps,
+        )
+        self.tried: dict[bytes, Candidate] = {}
+        self.bound, self.trusts_bounds = 0.0, True
+        self.least = np.inf  # the value of the plan that serves most
+        self.best = self._dispatch(self.problem.untouched, Clock(None), give_up_early=False)
+        self._choose()
 
     @property
-    def gap(self) -> float:
-        return max(self.value - self.bound, 0.0)
+    def value(self) -> float:
+        """Infinite until a plan holds."""
+        return self.best.score.value if self.best.holds else np.inf
+
+    @property
+    def is_proven(self) -> bool:
+        return self.value - self.bound <= self.scales.tolerance
 
     @property
     def is_perfect(self) -> bool:
-        """Whether all is served, from the grid and for free."""
-        return self.value <= 1e-6 and not self.score.islanded and self.score.cost <= 1e-9
+        """Whether all is served, from the grid and for free, by one operation for each dark zone."""
+        score, problem = self.best.score, self.problem
+        if self.value > NOISE or score.masters or score.cost > 0:
+            return False
+        dark = (self.area & ~problem.energised(problem.untouched))[problem.grid.loads.node] & (problem.worth > 0)
+        zones = components(problem.grid, np.asarray(problem.gates.closed.all(axis=1)))[problem.grid.loads.node[dark]]
+        return score.operations + OPERATIONS_PER_MASTER * score.masters <= len(set(zones))
 
-    def score_of(self, dispatch: Dispatch) -> Score:
-        return Score.of(self.evaluator.problem, self.area, self.scales, dispatch)
+    @property
+    def ceiling(self) -> float:
+        """The most that a tidier plan may leave unserved. It must not cost the proof, where that is asked for."""
+        keeps_proof = self.problem.options.prove and self.least - self.bound <= self.scales.tolerance
+        return (self.bound if keeps_proof else self.least) + self.scales.tolerance
 
     def has_tried(self, topology: Topology) -> bool:
         return _key(topology) in self.tried
 
-    def challenge(self, topology: Topology) -> Dispatch:
+    def challenge(self, topology: Topology, clock: Clock) -> Candidate:
         """Dispatch a topology in full, and adopt it if it holds and is better."""
-        key = _key(topology)
-        if key not in self.tried:
-            self.tried[key] = dispatch = self.evaluator.evaluate(topology, self.area, self.budget, self.clock)
-            if not dispatch.failures and (score := self.score_of(dispatch)).beats(self.score, self.scales):
-                self.score, self.dispatch = score, dispatch
-        return self.tried[key]
+        if not self.has_tried(topology):
+            self._dispatch(topology, clock, give_up_early=True)
+            self._choose()
+        return self.tried[_key(topology)]
+
+    def raise_bound(self, bound: float) -> None:
+        if self.trusts_bounds and min(bound, self.least) > self.bound:
+            self.bound = min(bound, self.least)
+            log.info("No plan leaves less than %.3f %% unserved", self.bound)
+            self._choose()
+
+    def _dispatch(self, topology: Topology, clock: Clock, give_up_early: bool) -> Candidate:
+        dispatch = self.evaluator.evaluate(topology, self.area, self.caps.cost, clock, give_up_early)
+        found = Candidate(dispatch, self.scales.score(self.problem, self.area, dispatch.schedule))
+        self.tried[_key(topology)] = found
+        if found.holds:
+            self.least = min(self.least, found.score.value)
+        if self.least < self.bound - max(self.scales.tolerance, OPERATION):
+            log.info("A plan contradicts the solver's bound, which is withdrawn")
+            self.trusts_bounds, self.bound = False, 0.0
+        return found
+
+    def _choose(self) -> None:
+        """Of the plans within `mip_gap` of the one that serves most, the best once its operations are paid for."""
+        ceiling = self.ceiling
+        eligible = [found for found in self.tried.values() if found.holds and found.score.value <= ceiling]
+        self.best = min(eligible, key=lambda found: found.score.total(self.scales.prices), default=self.best)
 
 
 def _key(topology: Topology) -> bytes:
-    return b"".join(flags.tobytes() for flags in vars(topology).values())
+    return b"".join(values.tobytes() for values in vars(topology).values())

@@ -1,25 +1,33 @@
 """Stage 3 of the paper's flowchart: choose ties, masters, islands and dispatch for the whole grid."""
 
-import sys
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from tqdm import tqdm
 
+from pp_restoration.arrays import Flags
 from pp_restoration.clock import Clock
 from pp_restoration.dispatch.evaluate import Evaluator, join
 from pp_restoration.network.topology import Topology, live_parts, roots
 from pp_restoration.problem.accounts import Schedule, weighted_unserved
 from pp_restoration.problem.options import Caps
 from pp_restoration.problem.problem import Problem
-from pp_restoration.progress import Bar
-from pp_restoration.search.loop import AreaSearch
-from pp_restoration.search.scopes import areas
+from pp_restoration.progress import waiting
+from pp_restoration.search import tuning
+from pp_restoration.search.annealer import Annealer
+from pp_restoration.search.estimator import Estimator
+from pp_restoration.search.grouping import Probes
+from pp_restoration.search.incumbent import Incumbent
+from pp_restoration.search.loop import Area, Search
+from pp_restoration.search.scope import Scope, areas
+from pp_restoration.search.score import Scales
 from pp_restoration.solvers.backends import make_backend
 
-# About what the last dispatch and the AC check take per bus and snapshot. The search leaves time for them.
-_CHECK_S_PER_VALUE = 2e-4
+log = logging.getLogger(__name__)
+# About what pandapower's check and the tables take per bus and snapshot. The search leaves time for them.
+_CHECK_S_PER_VALUE = 1e-4
+_MOST_OF_THE_TIME_TO_CHECK = 0.5
 
 
 @dataclass(frozen=True)
@@ -31,89 +39,96 @@ class Optimum:
 
 
 class Optimiser:
-    """Solves one problem, under as many budgets as are asked for. Each run builds on what earlier ones learnt."""
+    """Solves one problem, under as many caps as are asked for. Each run builds on what earlier ones learnt."""
 
     def __init__(self, problem: Problem) -> None:
         make_backend(problem.options.solver)  # A missing solver is an error even where no model is needed.
         self.evaluator = expose_overstressed(problem)
         self.problem = self.evaluator.problem
-        self.areas = areas(self.problem)
-        self._separate: list[AreaSearch] | None = None
-        self._joint: list[AreaSearch] | None = None
+        self._separate, self._known = areas(self.problem), dict[bytes, Area]()
 
-    def _searches(self, together: bool) -> list[AreaSearch]:
-        if self._separate is None:
-            self._separate = [AreaSearch(self.evaluator, area) for area in self.areas]
-        if not together or len(self.areas) < 2:
-            return self._separate
-        if self._joint is None:
-            problem = self.problem
-            idle = [search for search in self._separate if not (search.area & ~problem.protected).any()]
-            busy = [search.area for search in self._separate if search not in idle]
-            self._joint = [*idle, *([AreaSearch(self.evaluator, np.logical_or.reduce(busy))] if busy else [])]
-        return self._joint
+    def _areas(self, together: bool) -> list[Area]:
+        """Smallest first, so that the time they leave goes to the large ones. A cap ties together all with a choice."""
+        idle = [nodes for nodes in self._separate if not (nodes & ~self.problem.protected).any()]
+        busy = sorted((nodes for nodes in self._separate if (nodes & ~self.problem.protected).any()), key=np.sum)
+        if together and busy:
+            busy = [np.logical_or.reduce(busy)]
+        every = [np.logical_or.reduce(idle), *busy] if idle else busy
+        for nodes in every:
+            if nodes.tobytes() not in self._known:
+                self._known[nodes.tobytes()] = Area(self.evaluator, nodes, tuning.TUNING)
+        return [self._known[nodes.tobytes()] for nodes in every]
 
-    def run(self, caps: Caps, clock: Clock, hints: Sequence[Topology] = ()) -> Optimum:
-        budget = caps.cost
-        searches = self._searches(budget is not None or self.problem.options.method == "direct")
+    def run(self, caps: Caps, clock: Clock, hints: Sequence[Topology] = (), with_bound: bool = True) -> Optimum:
+        """Every area gets a plan before any gets a bound. Without `with_bound`, only small areas get one."""
         grid = self.problem.grid
-        clock = clock.earlier_by(min(_CHECK_S_PER_VALUE * grid.timeline.size * len(grid.nodes), clock.limit_s / 5))
-        for search in searches:
-            search.begin(budget, clock, hints)
-        running = {search: search.steps() for search in searches}
-        at_stake = float(self.problem.worth @ ~self.problem.fed[grid.loads.node] or self.problem.worth.sum() or 1)
-        with _progress(clock) as bar:
-            while running:
-                for search, steps in list(running.items()):
-                    if next(steps, True):
-                        del running[search]
-                    gap = sum(other.best.gap * other.scales.energy for other in searches) / at_stake
-                    for other in searches:
-                        other.satisfied = gap <= self.problem.options.mip_gap
-                    bar.set_postfix_str(f"gap {min(gap, 1):.1%}", refresh=False)
-                    bar.update(min(clock.elapsed, clock.limit_s) - bar.n)
-        late = clock.cut_short or (clock.expired and not all(search.satisfied for search in searches))
-        return self._optimum(searches, late or any(search.hurried for search in searches))
+        check_s = _CHECK_S_PER_VALUE * grid.timeline.size * len(grid.nodes)
+        clock = clock.earlier_by(min(check_s, clock.limit_s * _MOST_OF_THE_TIME_TO_CHECK))
+        together = caps != Caps() or self.problem.options.method == "direct"
+        searches = [Search(area, caps, hints) for area in self._areas(together)]
+        open_ones = [search for search in searches if not search.best.is_perfect]
+        log.info("%.2f s: %d of %d areas need a plan", clock.elapsed, len(open_ones), len(searches))
+        with waiting("Restoring", clock.limit_s):
+            for number, search in enumerate(open_ones):
+                search.find(clock.share(1 / (len(open_ones) - number)))
+            for number, search in enumerate(open_ones):
+                search.prove(clock.share(tuning.TUNING.share_before_finish / (len(open_ones) - number)), with_bound)
+                search.finish(clock)
+        return self._optimum([search.best for search in searches], any(search.cut_short for search in searches))
 
-    def _optimum(self, searches: list[AreaSearch], timed_out: bool) -> Optimum:
-        problem, start = self.problem, self.problem.untouched
-        grid, topology = problem.grid, problem.untouched
-        unreachable, bound = np.ones(len(grid.nodes), bool), 0.0
-        for search in searches:
-            found, area = search.best.dispatch.schedule.topology, search.area
-            topology = Topology(
-                np.where(found.closed != start.closed, found.closed, topology.closed),
-                topology.masters | found.masters,
-                np.where(area[grid.loads.node], found.loads_on, topology.loads_on),
-                np.where(area[grid.units.node], found.units_on, topology.units_on),
+    def _optimum(self, found: list[Incumbent], timed_out: bool) -> Optimum:
+        problem = self.problem
+        topology = _together(problem, [(best.area, best.best.topology) for best in found])
+        schedule = join(problem, topology, [best.best.dispatch for best in found]).schedule
+        bound = _out_of_reach(problem, self._separate)
+        for best in found:
+            dropped, value = (
+                weighted_unserved(problem, schedule, nodes) for nodes in (best.area & problem.fed, best.area)
             )
-            unreachable &= ~area
-            dropped = weighted_unserved(problem, search.best.dispatch.schedule, area & problem.fed)
-            value = weighted_unserved(problem, search.best.dispatch.schedule, area)
             # The search bounds unserved energy plus a multiple of the part that is dropped, which is at most all of it.
-            both, weight = search.best.bound * search.scales.energy, search.scales.dropped
+            both, weight = best.bound * best.scales.energy, best.scales.dropped
             bound += float(np.clip(max(both - weight * dropped, both / (1 + weight)), 0, max(value, 0)))
-        schedule = join(problem, topology, [search.best.dispatch for search in searches]).schedule
-        return Optimum(
-            schedule,
-            bound + float(problem.worth @ unreachable[grid.loads.node]),
-            not any(search.best.score.excess for search in searches),
-            timed_out,
+        return Optimum(schedule, bound, all(best.best.holds for best in found), timed_out)
+
+
+def estimate(problem: Problem) -> tuple[float, Topology]:
+    """The weighted unserved energy and the topology of a short annealing, with no dispatch to confirm them."""
+    settings, unserved, found = tuning.TUNING, _out_of_reach(problem, separate := areas(problem)), []
+    for nodes in (nodes for nodes in separate if (nodes & ~problem.protected).any()):
+        scales = Scales.of(problem, nodes)
+        estimator = Estimator(
+            problem, Scope(problem, nodes), scales, Probes(problem, nodes, settings), Caps(), settings
         )
+        start = estimator.live_in(problem.untouched)
+        live = Annealer(estimator, settings).round(start, settings.warm, settings.short_round, Clock(None))
+        unserved += estimator.estimate(live).unserved * scales.energy
+        found.append((nodes, estimator.topology(live)))
+    return unserved, _together(problem, found)
+
+
+def _out_of_reach(problem: Problem, reachable: list[Flags]) -> float:
+    at_loads = problem.grid.loads.node
+    return float(problem.worth.sum() - sum(problem.worth @ nodes[at_loads] for nodes in reachable))
+
+
+def _together(problem: Problem, parts: list[tuple[Flags, Topology]]) -> Topology:
+    grid, whole = problem.grid, problem.untouched
+    for nodes, part in parts:
+        whole = Topology(
+            np.where(part.closed != problem.gates.closed, part.closed, whole.closed),
+            whole.masters | part.masters,
+            np.where(nodes[grid.loads.node], part.loads_on, whole.loads_on),
+            np.where(nodes[grid.units.node], part.units_on, whole.units_on),
+        )
+    return whole
 
 
 def expose_overstressed(problem: Problem) -> Evaluator:
     """Lift the protection from customers whom the remaining grid cannot carry, however its free units are set."""
     evaluator, exposed = Evaluator(problem), np.zeros(len(problem.fed), bool)
     for part in live_parts(problem.grid, problem.gates.closed, roots(problem.grid)):
-        if evaluator.evaluate(problem.untouched, part, 0.0, Clock(None)).failures:
+        # What an earlier stage has picked up may rest on units that are paid.
+        budget = None if (part & problem.picked_up).any() else 0.0
+        if evaluator.evaluate(problem.untouched, part, budget, Clock(None)).failures:
             exposed |= part
     return Evaluator(problem.unprotected(exposed)) if exposed.any() else evaluator
-
-
-def _progress(clock: Clock) -> tqdm:
-    """Shown after two seconds, and only on a terminal."""
-    limited = np.isfinite(clock.limit_s)
-    layout = "{desc} |{bar}| {n:.0f} of at most {total:.0f} s{postfix}" if limited else "{desc} {n:.0f} s{postfix}"
-    total = clock.limit_s if limited else None
-    return Bar(desc="Restoring", total=total, bar_format=layout, delay=2, leave=False, disable=None, file=sys.stderr)

@@ -5,77 +5,79 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pp_restoration.arrays import Flags
-from pp_restoration.dispatch.dispatcher import Dispatch
+from pp_restoration.arrays import Flags, Floats
 from pp_restoration.dispatch.weights import dropped_weight
 from pp_restoration.network.topology import operations, reached, roots
-from pp_restoration.problem.accounts import expected_cost, weighted_unserved
+from pp_restoration.problem.accounts import Schedule, expected_cost, weighted_unserved
 from pp_restoration.problem.problem import Problem
+from pp_restoration.search.tuning import (
+    ALL_COST,
+    ALL_ISLANDED,
+    ALL_REDISPATCHED,
+    NOISE,
+    OPERATION,
+    OPERATIONS_PER_MASTER,
+)
+
+# Where nobody is cut off, values are measured against at least this share of all demand.
+_LEAST_AT_STAKE = 0.01
+
+
+class Score(NamedTuple):
+    value: float  # weighted unserved energy, in percent, with the extra weight on customers who had the grid
+    operations: int
+    masters: int
+    islanded: float  # in percent
+    cost: float
+    redispatch: float  # MWh
+
+    def total(self, prices: "Score") -> float:
+        return float(np.dot(self, prices))
 
 
 @dataclass(frozen=True)
 class Scales:
-    """An area's own yardsticks. Plan values are in percent of its weighted demand cut off."""
+    """An area's yardsticks. Values are in percent of the weighted demand cut off in the whole grid."""
 
-    energy: float  # MWh per percent
-    power: float
-    dropped: float
-    tie: float  # plans closer than this, with no more load dark, serve the same load
-    hours: float
+    energy: float  # weighted MWh per percent
+    dropped: float  # the extra weight on customers who had the grid
+    tolerance: float  # the area's share of `mip_gap`
+    weights: Floats  # per load, the value of a MWh
+    prices: Score  # of each part of a score
 
     @classmethod
-    def of(cls, problem: Problem, area: Flags, shed_mwh: float) -> Self:
+    def of(cls, problem: Problem, area: Flags, shed_mwh: float = 0.0) -> Self:
         """Where nobody is cut off, the yardstick is `shed_mwh`, what the grid must shed if no switch moves."""
-        loads = problem.grid.loads
-        cut_off, everything = (float(problem.worth @ nodes[loads.node]) for nodes in (area & ~problem.fed, area))
-        at_stake = cut_off or max(shed_mwh, 0.01 * everything) or 1.0
-        power = float(np.abs(loads.demand).mean(axis=0) @ area[loads.node]) or 1.0
-        tie = float(np.clip(100 * problem.options.mip_gap, 1e-4, 0.02))
-        return cls(at_stake / 100, power / 100, dropped_weight(problem, area), tie, problem.grid.timeline.hours.sum())
-
-    def tidiness(self, cost: float) -> dict[str, float]:
-        """Among plans that serve the same load: what each blemish is worth in switch operations."""
-        return {
-            "value": 100.0,
-            "islanded": 100 / self.energy,
-            "cost": 200 / cost if cost > 1e-6 else 1e3,
-            "operations": 1.0,
-            "redispatch": 0.002 / (self.power * self.hours),
-        }
-
-
-class Score(NamedTuple):
-    excess: float  # 0 for a plan that holds
-    value: float
-    dark: float
-    islanded: float
-    cost: float
-    operations: float
-    redispatch: float
-
-    @classmethod
-    def of(cls, problem: Problem, area: Flags, scales: Scales, dispatch: Dispatch) -> Self:
-        grid, schedule = problem.grid, dispatch.schedule
-        topology, loads, units = schedule.topology, grid.loads, grid.units
-        on, on_grid = problem.energised(topology), reached(grid, np.asarray(topology.closed.all(axis=1)), roots(grid))
-        missed, dropped = (weighted_unserved(problem, schedule, nodes) for nodes in (area, area & problem.fed))
-        value = missed + scales.dropped * dropped
-        followers = (area & problem.fed)[units.node] & units.in_service & ~units.is_root
-        return cls(
-            excess=sum(max(failure.excess, 1.0) for failure in dispatch.failures),
-            value=value / scales.energy,
-            dark=float(problem.worth @ (area[loads.node] & ~(on[loads.node] & topology.loads_on))) / scales.energy,
-            islanded=float(problem.worth @ (area & on & ~on_grid)[loads.node]),
-            cost=expected_cost(problem, schedule, area),
-            operations=len(operations(grid, problem.gates.closed, topology.closed)) + int(topology.masters.sum()),
-            redispatch=float(grid.timeline.hours @ np.abs((schedule.output - units.set_point).real) @ followers),
+        grid, loads = problem.grid, problem.grid.loads
+        here, cut_off = area[loads.node], problem.worth * ~problem.fed[loads.node]
+        at_stake = float(cut_off @ here) or max(shed_mwh, _LEAST_AT_STAKE * float(problem.worth @ here)) or 1.0
+        energy, dropped = max(float(cut_off.sum()), at_stake) / 100, dropped_weight(problem, area)
+        demand_mwh = (
+            float(grid.timeline.hours @ np.abs(problem.counted) @ (here & ~problem.protected[loads.node])) or 1.0
         )
+        dearest = max(
+            grid.units.price[area[grid.units.node] & ~grid.units.is_root].max(initial=0),
+            np.where(loads.program == "", loads.shed_price, loads.dr_price)[here].max(initial=0),
+        )
+        in_operations = (
+            ALL_ISLANDED * energy / at_stake,
+            ALL_COST / (dearest * demand_mwh or 1),
+            ALL_REDISPATCHED / demand_mwh,
+        )
+        prices = Score(1.0, *(OPERATION * np.array([1, OPERATIONS_PER_MASTER, *in_operations])))
+        weights = loads.priority * (1 + dropped * problem.fed[loads.node]) / energy
+        return cls(energy, dropped, max(problem.options.mip_gap * at_stake / energy, NOISE), weights, prices)
 
-    def beats(self, other: Self, scales: Scales) -> bool:
-        if self.excess or other.excess:
-            return self.excess < other.excess
-        gain = other.value - self.value
-        if abs(gain) > scales.tie or gain * (other.dark - self.dark) > 1e-12:
-            return gain > 0
-        weights = scales.tidiness(max(self.cost, other.cost))
-        return sum(weight * (getattr(self, name) - getattr(other, name)) for name, weight in weights.items()) < -1e-6
+    def score(self, problem: Problem, area: Flags, schedule: Schedule) -> Score:
+        grid, topology = problem.grid, schedule.topology
+        islands = reached(grid, np.asarray(topology.closed.all(axis=1)), topology.masters)
+        missed, dropped = (weighted_unserved(problem, schedule, nodes) for nodes in (area, area & problem.fed))
+        followers = (area & problem.fed)[grid.units.node] & grid.units.in_service & ~roots(grid)
+        return Score(
+            value=(missed + self.dropped * dropped) / self.energy,
+            operations=len(operations(grid, problem.gates.closed, topology.closed)),
+            masters=int(topology.masters.sum()),
+            islanded=float(problem.worth @ islands[grid.loads.node]) / self.energy,
+            cost=expected_cost(problem, schedule, area),
+            redispatch=float(grid.timeline.hours @ np.abs((schedule.output - grid.units.set_point).real) @ followers),
+        )

@@ -9,7 +9,8 @@ import highspy
 import pytest
 
 import pp_restoration as ppr
-from pp_restoration.search.proposer import Proposer
+from pp_restoration.search.annealer import Annealer
+from pp_restoration.search.switch_model import SwitchModel
 from tests.support.islands import close_to
 from tests.support.nets import LOSSLESS, add_generator, add_tie, clone, feeder, same_tables
 from tests.support.promises import broken_promises, checked_restore
@@ -78,12 +79,9 @@ def test_a_false_infeasible_from_presolve_is_not_believed(net, monkeypatch, solv
     assert lies
 
 
-def test_a_bound_that_the_solver_itself_contradicts_is_withdrawn(net, monkeypatch):
-    def call_the_start_optimal(proposer, start, *_, **__):
-        proposer.proved = start.value
-        return start, start.value
-
-    monkeypatch.setattr(Proposer, "prove", call_the_start_optimal)
+def test_a_bound_that_a_later_plan_contradicts_is_withdrawn(net, monkeypatch):
+    monkeypatch.setattr(Annealer, "proposals", lambda *_: iter(()))
+    monkeypatch.setattr(SwitchModel, "relax", lambda *_: float("inf"))
     plan = checked_restore(net, OUTAGES, shedding="none")
     assert plan.unserved_mwh < ALL_DARK_MWH - 0.1
     assert plan.lower_bound == 0

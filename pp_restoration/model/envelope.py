@@ -1,0 +1,90 @@
+"""Bounds on flows and voltages that hold under any radial switching. They make the relaxation tight.
+
+The search's lower bound rests on these, so each follows from the power flow equations, and none is a guess.
+"""
+
+import numpy as np
+
+from pp_restoration.arrays import Complexes, Floats
+from pp_restoration.model.devices import Devices
+from pp_restoration.model.sketch import Sketch
+from pp_restoration.network.topology import roots
+from pp_restoration.solvers.terms import is_number
+
+# Where a limit is only the healthy value, the plan sits right on it, and the model's own error must not forbid that.
+_EASE_VM, _EASE_LOADING = 2e-4, 0.2
+
+
+class Envelope:
+    """Arrays are period by node or branch of the whole grid. Voltages are squared."""
+
+    def __init__(self, devices: Devices, sketch: Sketch) -> None:
+        self.devices, self.sketch, problem, periods = devices, sketch, devices.problem, devices.periods
+        grid, nodes, branches = problem.grid, problem.grid.nodes, problem.grid.branches
+        limits = problem.ac_limits if problem.options.ac_correction else problem.linear_limits
+        self.v_min: Floats = periods.mean((limits.vm_min - _EASE_VM * (limits.vm_min < nodes.vm_min)) ** 2)
+        self.v_max: Floats = periods.mean((limits.vm_max + _EASE_VM * (limits.vm_max > nodes.vm_max)) ** 2)
+        loading = periods.highest(limits.loading + _EASE_LOADING * (limits.loading > branches.max_loading))
+        self.i_max: Floats = loading[..., None] / 100 * branches.rating
+        # The most P and Q that a lit host can feed in, and draw, apart from the grid. Either may be negative.
+        self.most_in, self.most_out = self._most(1), self._most(-1)
+        z = branches.z[sketch.branches]
+        self.is_passive = bool((z.real >= 0).all() and (z.imag >= 0).all())
+        if self.is_passive:
+            self.v_max = np.maximum(np.minimum(self.v_max, self._without_load() + self._rise()[:, None]), self.v_min)
+        # No current exceeds the sum of all that the hosts draw and feed in. Referred to the highest voltage, it is:
+        buses = sketch.area & (nodes.table == "bus")
+        swing = np.sqrt(self.v_max[:, buses].max(axis=1) / self.v_min[:, buses].min(axis=1))
+        p_size, q_size = (np.maximum(part(self.most_in), part(self.most_out)) for part in (np.real, np.imag))
+        self.total_mva: Floats = np.hypot(p_size, q_size).sum(axis=1) * swing * grid.branches.turns.max(initial=1)
+        at_ends = (
+            self.i_max * np.sqrt(self.v_max[:, branches.node])
+            + np.abs(branches.y_closed) * self.v_max[:, branches.node]
+        )
+        self.s_max: Floats = np.minimum(at_ends.max(axis=2), problem.offers.largest)
+
+    def _most(self, sign: int) -> Complexes:
+        """What is there whenever its host is lit counts with its sign, and what is optional only where it adds."""
+        devices, sketch, grid = self.devices, self.sketch, self.devices.problem.grid
+        most = np.zeros((len(sketch.host), len(devices.periods)), complex)
+        for part in (*devices.fixed, *devices.moves):
+            nodes, power = part.table.node[part.rows], sign * part.effect * part.most
+            certain = [item is on for item, on in zip(part.items[0], devices.status.nodes[nodes], strict=True)]
+            absent = np.array([[is_number(item) and not item for item in items] for items in part.items], bool)
+            absent |= grid.units.is_root[part.rows] if part.table is grid.units else False
+            np.add.at(most, sketch.host[nodes], (np.where(certain, power, positive(power)) * ~absent).T)
+        shunts = positive(-sign * sketch.shunt)
+        charging = [positive(-sign * np.conj(y)) for y in (grid.branches.y_closed, grid.branches.y_stub)]
+        both = np.maximum(charging[0].real, charging[1].real) + 1j * np.maximum(charging[0].imag, charging[1].imag)
+        np.add.at(shunts, grid.branches.node[sketch.ends], both[sketch.ends])
+        play = np.array([np.bincount(sketch.host, q_mvar, len(sketch.host)) for q_mvar in devices.q_play])
+        return np.asarray(most.T + shunts * np.maximum(self.v_max, 1) - sign * sketch.draw + 1j * play)
+
+    def _without_load(self) -> Floats:
+        """The highest voltage that any source gives each node, through the ratios of the transformers between."""
+        problem, rows = self.devices.problem, self.sketch.branches
+        units, branches = problem.grid.units, problem.grid.branches
+        sources = (roots(problem.grid) | problem.candidates) & self.sketch.area[units.node]
+        level = np.zeros(self.v_max.shape[::-1])
+        np.maximum.at(level, units.node[sources], self.devices.periods.mean(units.vm_set[:, sources] ** 2).T)
+        tails, heads = branches.node[rows].ravel(), branches.node[rows, ::-1].ravel()
+        gain = ((branches.turns[rows, ::-1] / branches.turns[rows]) ** 2).reshape(-1, 1)
+        # A path has fewer branches than there are nodes.
+        for _ in self.sketch.nodes:
+            before = level.copy()
+            np.maximum.at(level, heads, before[tails] * gain)
+            if np.allclose(level, before, rtol=0, atol=1e-12):
+                break
+        return level.T
+
+    def _rise(self) -> Floats:
+        """The most that feeding in lifts a voltage: as if all of it flowed back through every branch."""
+        branches = self.devices.problem.grid.branches
+        z = branches.z[self.sketch.branches] * np.maximum(branches.turns[self.sketch.branches, 0], 1) ** 2
+        lifting = [power[positive(power) != 0] for power in self.most_in]
+        return np.array([2 * np.maximum((np.conj(z[:, None]) * power).real, 0).sum() for power in lifting])
+
+
+def positive(power: Complexes) -> Complexes:
+    """P and Q, each where it is above 0."""
+    return np.maximum(power.real, 0) + 1j * np.maximum(power.imag, 0)

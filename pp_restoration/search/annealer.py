@@ -1,0 +1,135 @@
+"""Proposes topologies by rounds of annealing, and learns from those that fail."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pp_restoration.arrays import Flags
+from pp_restoration.clock import Clock
+from pp_restoration.dispatch.dispatcher import Dispatch
+from pp_restoration.network.topology import Topology
+from pp_restoration.search.anneal import BREACH_IN_RANK, Spell, Walk, anneal
+from pp_restoration.search.estimator import Estimator
+from pp_restoration.search.forest import empty_forest
+from pp_restoration.search.incumbent import Incumbent
+from pp_restoration.search.moves import new_dice
+from pp_restoration.search.tuning import NOISE, Cooling, Tuning
+
+log = logging.getLogger(__name__)
+# A round cools in so many spells, between which the clock and Ctrl-C are heeded.
+_SPELLS = 25
+# A round leaves the rest of the time for dispatching and mending what it finds.
+_SHARE_OF_TIME = 0.4
+
+
+class Annealer:
+    def __init__(self, estimator: Estimator, tuning: Tuning) -> None:
+        self.estimator, self.tuning, net = estimator, tuning, estimator.net
+        self.dice, self.walk = (
+            new_dice(net),
+            Walk(empty_forest(net), empty_forest(net), np.zeros(len(net.links), bool), np.zeros(1)),
+        )
+        self.links = int(net.links["movable"].sum())
+        values = estimator.problem.grid.timeline.size * int(estimator.sketch.area.sum())
+        self.work_per_round = np.clip(
+            tuning.work_per_dispatched_value * values, tuning.work_per_round, tuning.most_work_per_round
+        )
+        self.work, self.failures, self.hurried = 0, 0, False
+
+    def proposals(self, best: Incumbent, hints: Sequence[Topology], clock: Clock, patience: int) -> Iterator[Topology]:
+        """Descend once, and then anneal hot and warm in turns, until `patience` rounds in a row bring nothing."""
+        tuning, estimator = self.tuning, self.estimator
+        cooling, effort, rounds, idle = tuning.descent, tuning.short_round, 0, 0
+        while (
+            idle < patience and rounds < patience * tuning.rounds_per_patience and self.failures < tuning.most_failures
+        ):
+            before = best.best
+            start = min(map(estimator.live_in, (before.topology, *hints)), key=self._rank)
+            live = self.round(start, cooling, effort, clock)
+            if not rounds and self._is_slow and estimator.estimate(live).unserved > NOISE:
+                live = self.round(live, tuning.hot, 1.0, clock)
+            yield from self._until_it_holds(live, best, clock)
+            gain = before.score.total(best.scales.prices) - best.best.score.total(best.scales.prices)
+            idle = 0 if not rounds or gain > tuning.gain or not before.holds else idle + 1
+            cooling, rounds = tuning.warm if rounds % 2 else tuning.hot, rounds + 1
+            effort = tuning.short_round if best.value <= NOISE else 1.0
+
+    @property
+    def _is_slow(self) -> bool:
+        """Whether a dispatch takes longer than a round, so that only a clear gain is worth one."""
+        return bool(self.work_per_round > self.tuning.work_per_round)
+
+    def _until_it_holds(self, live: Flags, best: Incumbent, clock: Clock) -> Iterator[Topology]:
+        """Propose a forest if it is promising. If it fails, propose it without the islands that fail, and mend it."""
+        tuning, estimator = self.tuning, self.estimator
+        slack = -tuning.gain if self._is_slow else tuning.slack
+        while self.failures < tuning.most_failures:
+            to_beat = estimator.estimate(estimator.live_in(best.best.topology)).score if best.best.holds else np.inf
+            if self._rank(live) > to_beat + slack and best.best.holds:
+                return
+            yield (topology := estimator.topology(live))
+            if (tried := best.challenge(topology, clock)).holds:
+                return
+            self.learn(tried.dispatch)
+            sound = topology.masters & ~tried.dispatch.failing[estimator.problem.grid.units.node]
+            if (topology.masters & ~sound).sum() == len(tried.dispatch.failures):
+                yield estimator.topology(estimator.live_in(replace(topology, masters=sound)))
+            live = self.round(live, tuning.warm, tuning.short_round, clock)
+
+    def _rank(self, live: Flags) -> float:
+        found = self.estimator.estimate(live)
+        return found.score + BREACH_IN_RANK * found.breach
+
+    def round(self, live: Flags, cooling: Cooling, effort: float, clock: Clock) -> Flags:
+        """The best forest on a walk from `live`. If time is short, it cools faster."""
+        estimator, walk, net = self.estimator, self.walk, self.estimator.net
+        walk.here.live[:], walk.best[:], walk.rank[0] = live, live, np.inf
+        moves = (
+            int(
+                effort
+                * self.tuning.moves_per_link
+                * self.links
+                * self.work_per_round
+                / self.tuning.work_per_round
+                / _SPELLS
+            )
+            + 1
+        )
+        # Where loads are few, it takes more heat to give one up.
+        mean_load = net.worth / max(np.count_nonzero(net.nodes["worth"]), 1)
+        first_heat = cooling.first_heat * max(mean_load / self.tuning.hot.first_heat, 1.0)
+        last_heat = min(cooling.last_heat, first_heat)
+        started, seconds, spell = clock.elapsed, clock.remaining * _SHARE_OF_TIME, 0
+        work_before = estimator.bench.work[0]
+        while spell < _SPELLS and seconds > 0:
+            part = spell / (_SPELLS - 1)
+            heat = first_heat * (last_heat / first_heat) ** part
+            penalty = cooling.first_penalty * (cooling.last_penalty / cooling.first_penalty) ** part
+            course = Spell(heat, penalty, moves, effort * self.work_per_round / _SPELLS)
+            anneal(net, walk, estimator.bench, self.dice, estimator.prices, self.tuning.moves, course)
+            due = int(_SPELLS * (clock.elapsed - started) / seconds)
+            self.hurried |= due > spell + 1
+            spell = max(spell + 1, due)
+        self.work += estimator.bench.work[0] - work_before
+        log.debug("A round of annealing from a heat of %.2g ends at %.3f", first_heat, walk.rank[0])
+        return walk.best.copy()
+
+    def learn(self, dispatch: Dispatch) -> None:
+        """Add a probe for each failure. Where that one is known, plan its tree for more load, or set the tree aside."""
+        estimator, tuning = self.estimator, self.tuning
+        self.failures += 1
+        estimator.grow(estimator.live_in(dispatch.schedule.topology))
+        trees = estimator.forest.trees[: estimator.forest.tally["trees"][0]].copy()
+        roots = estimator.problem.grid.units.node[estimator.reduction.sources[trees["source"]]]
+        for failure in dispatch.failures:
+            if failure.overspent:
+                estimator.prices = estimator.prices._replace(budget=estimator.prices.budget - failure.overspent)
+            elif not estimator.probes.learn(failure.blame):
+                failing, margins = trees[failure.nodes[roots]], estimator.net.margins
+                hopeless = failing["key"][margins[failing["source"]] > tuning.hopeless_margin]
+                margins[failing["source"]] = np.maximum(2 * margins[failing["source"]], tuning.first_margin)
+                estimator.net = estimator.net._replace(set_aside=np.append(estimator.net.set_aside, hopeless))
+        estimator.take_in_probes()
+        estimator.forget()

@@ -1,0 +1,132 @@
+"""The moves of the annealer. Each reads a forest, and changes the flags in `live`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_restoration.arrays import Flags, Ints
+from pp_restoration.compiled import inner
+from pp_restoration.search.forest import Forest, grow
+from pp_restoration.search.reduced import Reduced
+from pp_restoration.search.tuning import Moves
+
+
+class Dice(NamedTuple):
+    """The state of the random numbers, and room for the moves to work in."""
+
+    state: Ints
+    stack: Ints
+    seen: Ints  # per node, the random state under which it was last seen
+
+
+def new_dice(net: Reduced) -> Dice:
+    return Dice(
+        np.array([88172645463325252], np.uint64), np.zeros(len(net.links), int), np.zeros(len(net.nodes), np.uint64)
+    )
+
+
+@inner
+def roll(dice: Dice) -> float:
+    """A number from 0 to 1, by Marsaglia's xorshift. numba's own generator is shared by the whole thread."""
+    state = dice.state[0]
+    state ^= state << np.uint64(13)
+    state ^= state >> np.uint64(7)
+    state ^= state << np.uint64(17)
+    dice.state[0] = state
+    return float(state >> np.uint64(11)) / 2.0**53
+
+
+@inner
+def change(net: Reduced, forest: Forest, into: Forest, odds: Moves, dice: Dice) -> int:
+    """Grow `into` as `forest` after one or more random moves. Returns how often a forest was grown."""
+    for link in range(len(forest.live)):
+        into.live[link] = forest.live[link]
+    grown = 0
+    while not grown or roll(dice) < odds.chain:
+        tally = forest.tally[0]
+        exchanging = odds.exchange * (tally.ties > 0)
+        lighting = odds.light * (tally.frontier > 0)
+        dropping = odds.drop * (tally.droppable > 0)
+        pick = roll(dice) * (exchanging + lighting + dropping)
+        if pick < exchanging:
+            exchange(net, forest, into.live, forest.ties[int(roll(dice) * tally.ties)], odds, dice)
+        elif pick < exchanging + lighting:
+            meets = light(net, forest, into.live, dice)
+            if meets >= 0 and roll(dice) < odds.join:
+                grow(net, into)
+                exchange(net, into, into.live, meets, odds, dice)
+                grown += 1
+        elif dropping:
+            drop(forest, into.live, odds, dice)
+        grow(net, into)
+        forest = into
+        grown += 1
+    return grown
+
+
+@inner
+def exchange(net: Reduced, forest: Forest, live: Flags, tie: int, odds: Moves, dice: Dice) -> None:
+    """Close a link between lit nodes, and open another on the loop. That also starts, moves or stops a master."""
+    first, second = net.links[tie].first, net.links[tie].second
+    here, there = forest.place_of[first] if first >= 0 else -1, forest.place_of[second]
+    undoing, shifting, from_here = roll(dice) < odds.undo, roll(dice) < odds.shift, roll(dice) < 0.5
+    count = 0
+    while here != there:
+        climbs_here = here > there
+        place = forest.places[max(here, there)]
+        here, there = (place.parent, there) if climbs_here else (here, place.parent)
+        link = net.links[place.link]
+        wanted = link.opening == 0 if undoing else climbs_here == from_here or first < 0
+        if link.movable and wanted:
+            dice.stack[count] = place.link
+            count += 1
+    if count:
+        pick = int(roll(dice) * count)
+        if shifting and not undoing:
+            pick = 0
+            while pick < count - 1 and roll(dice) < 0.5:
+                pick += 1
+        live[tie], live[dice.stack[pick]] = True, False
+
+
+@inner
+def light(net: Reduced, forest: Forest, live: Flags, dice: Dice) -> int:
+    """Close a link into the dark, and follow closed switches for a random way. Returns a link by which the stretch
+    meets lit nodes again, or -1."""
+    tally = forest.tally[0]
+    entry = forest.frontier[int(roll(dice) * tally.frontier)]
+    link, stamp = net.links[entry], dice.state[0]
+    start = link.second if forest.place_of[link.second] < 0 else link.first
+    # Even on a logarithmic scale, from no further switch to more than the dark holds.
+    reach = int((2.0 * (len(net.nodes) - tally.lit)) ** roll(dice)) - 1
+    live[entry], dice.stack[0], dice.seen[start] = True, start, stamp
+    waiting, meets, met = 1, -1, 0
+    while waiting:
+        pick = int(roll(dice) * waiting)
+        node = net.nodes[dice.stack[pick]]
+        waiting -= 1
+        dice.stack[pick] = dice.stack[waiting]
+        for index in range(node.first_arc, node.last_arc):
+            arc = net.arcs[index]
+            closed = net.links[arc.link].opening > 0 and net.links[arc.link].loop < 0
+            if forest.place_of[arc.head] >= 0:
+                if arc.link != entry:
+                    met += 1
+                    meets = arc.link if roll(dice) * met < 1 else meets
+            elif dice.seen[arc.head] != stamp and (arc.fixed or (reach > 0 and closed)):
+                reach -= not arc.fixed
+                live[arc.link], dice.stack[waiting], dice.seen[arc.head] = True, arc.head, stamp
+                waiting += 1
+    return meets
+
+
+@inner
+def drop(forest: Forest, live: Flags, odds: Moves, dice: Dice) -> None:
+    """Open a link, and darken all behind it."""
+    count = forest.tally[0].droppable
+    chosen = forest.places[forest.droppable[int(roll(dice) * count)]]
+    while roll(dice) < odds.twig:
+        other = forest.places[forest.droppable[int(roll(dice) * count)]]
+        if other.behind < chosen.behind:
+            chosen = other
+    live[chosen.link] = False

@@ -1,0 +1,81 @@
+"""Proposes the neighbours of the best plan that differ from it by one operation."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pp_restoration.arrays import Flags
+from pp_restoration.clock import Clock
+from pp_restoration.network.topology import Topology
+from pp_restoration.problem.problem import Problem
+from pp_restoration.search.estimator import Estimator
+from pp_restoration.search.incumbent import Candidate, Incumbent
+from pp_restoration.search.legality import is_allowed
+from pp_restoration.search.tuning import NOISE, Tuning
+
+# A closing counts as lighting load if it takes no more than this share of that load from other customers.
+_TAKEN_FROM_OTHERS = 0.5
+
+
+def leave_out_operations(estimator: Estimator, best: Incumbent, tuning: Tuning) -> Iterator[Topology]:
+    """Try the plan without each of its operations, for as long as that makes it better."""
+    start = None
+    while start is not best.best and best.best.holds:
+        start = best.best
+        now = estimator.estimate(estimator.live_in(start.topology))
+        for topology in _with_one_less(best.problem, start.topology):
+            then = estimator.estimate(estimator.live_in(topology))
+            promising = then.score <= now.score + tuning.slack and then.breach <= now.breach
+            if promising and is_allowed(best.problem, topology):
+                yield _with_devices(estimator, start.topology, topology)
+                if best.best is not start:
+                    break
+
+
+def light_by_one_closing(estimator: Estimator, best: Incumbent, clock: Clock) -> Iterator[Topology]:
+    """A closing that lights dark load is made, however little that is. So this has the last word on the best plan."""
+    problem, chosen = best.problem, best.best
+    gates, ends = problem.gates, problem.grid.branches.node
+    lit = problem.energised(chosen.topology)
+    for row in np.flatnonzero(gates.possible & (lit[ends].sum(axis=1) == 1) & best.area[ends].all(axis=1)):
+        before = chosen.topology
+        spent = best.caps.operations is not None and chosen.score.operations >= best.caps.operations
+        if spent or not chosen.holds or lit[ends[row]].all() or gates.effort[row] @ ~before.closed[row] > 1:
+            continue
+        topology = replace(before, closed=before.closed | (np.arange(len(ends)) == row)[:, None])
+        now, then = (estimator.estimate(estimator.live_in(some)) for some in (before, topology))
+        if then.unserved < now.unserved - NOISE and then.breach <= now.breach:
+            yield (topology := _with_devices(estimator, before, topology))
+            tried, wider = best.challenge(topology, clock), problem.energised(topology)
+            if _lights_load(best, chosen, tried, wider & ~lit):
+                chosen, lit = tried, wider
+            best.best = chosen
+
+
+def _lights_load(best: Incumbent, before: Candidate, after: Candidate, nodes: Flags) -> bool:
+    grid = best.problem.grid
+    served = grid.timeline.hours @ after.dispatch.schedule.served.real @ (best.scales.weights * nodes[grid.loads.node])
+    return after.holds and before.score.value - after.score.value > max((1 - _TAKEN_FROM_OTHERS) * served, NOISE)
+
+
+def _with_one_less(problem: Problem, topology: Topology) -> Iterator[Topology]:
+    gates = problem.gates
+    for row, end in np.argwhere(topology.closed != gates.closed):
+        closed, ends = topology.closed.copy(), slice(None) if gates.together[row] else end
+        closed[row, ends] = gates.closed[row, ends]
+        yield _only_where_lit(problem, replace(topology, closed=closed))
+    for unit in np.flatnonzero(topology.masters):
+        masters = topology.masters & (np.arange(len(topology.masters)) != unit)
+        yield _only_where_lit(problem, replace(topology, masters=masters))
+
+
+def _only_where_lit(problem: Problem, topology: Topology) -> Topology:
+    touched = problem.energised(topology)[problem.grid.branches.node].any(axis=1, keepdims=True)
+    return replace(topology, closed=np.where(touched, topology.closed, problem.gates.closed))
+
+
+def _with_devices(estimator: Estimator, before: Topology, after: Topology) -> Topology:
+    """Whole loads and optional units stay as they are, unless more is lit."""
+    problem = estimator.problem
+    return estimator.with_devices(after) if (problem.energised(after) & ~problem.energised(before)).any() else after
