@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_restoration.arrays import Flags
 from pp_restoration.clock import Clock
-from pp_restoration.dispatch.dispatcher import Dispatch
+from pp_restoration.dispatch.result import Dispatch
 from pp_restoration.network.topology import Topology
 from pp_restoration.search.anneal import BREACH_IN_RANK, Spell, Walk, anneal
 from pp_restoration.search.estimator import Estimator
@@ -98,7 +98,7 @@ class Annealer:
             + 1
         )
         # Where loads are few, it takes more heat to give one up.
-        mean_load = net.worth / max(np.count_nonzero(net.nodes["worth"]), 1)
+        mean_load = net.worth / max(int(np.count_nonzero(net.nodes["worth"])), 1)
         first_heat = cooling.first_heat * max(mean_load / self.tuning.hot.first_heat, 1.0)
         last_heat = min(cooling.last_heat, first_heat)
         started, seconds, spell = clock.elapsed, clock.remaining * _SHARE_OF_TIME, 0

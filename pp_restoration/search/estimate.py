@@ -103,7 +103,7 @@ def estimate(net: Reduced, forest: Forest, bench: Bench, prices: Prices, penalty
 def _judge(
     net: Reduced, forest: Forest, number: int, bench: Bench, verdict: Records, fine: float, allowance: float
 ) -> None:
-    """Repair one tree in each period, for as long as its loss and `fine` times its shortfall stay within `allowance`."""
+    """Repair one tree in each period, while its loss and `fine` times its shortfall are within `allowance`."""
     tree = forest.trees[number]
     rows = bench.rows[: tree.stop - tree.start]
     chords, pulls = (

@@ -71,7 +71,7 @@ def _blend(prices: Floats, levels: Floats) -> Floats:
 
 
 class Probes(list[Periods]):
-    """Means of snapshots that a plan must be able to carry. They are facts about an area, and all proposers use them."""
+    """Means of snapshots that a plan must be able to carry. All proposers of an area share them."""
 
     def __init__(self, problem: Problem, area: Flags, tuning: Tuning) -> None:
         """Where load cannot be shed in part, the peak decides what can be lit, so start with the hours around it."""

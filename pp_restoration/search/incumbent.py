@@ -7,8 +7,8 @@ import numpy as np
 
 from pp_restoration.arrays import Flags
 from pp_restoration.clock import Clock
-from pp_restoration.dispatch.dispatcher import Dispatch
 from pp_restoration.dispatch.evaluate import Evaluator
+from pp_restoration.dispatch.result import Dispatch
 from pp_restoration.network.topology import Topology, components
 from pp_restoration.problem.options import Caps
 from pp_restoration.search.score import Scales, Score
@@ -77,10 +77,11 @@ class Incumbent:
 
     def challenge(self, topology: Topology, clock: Clock) -> Candidate:
         """Dispatch a topology in full, and adopt it if it holds and is better."""
-        if not self.has_tried(topology):
-            self._dispatch(topology, clock, give_up_early=True)
-            self._choose()
-        return self.tried[_key(topology)]
+        if self.has_tried(topology):
+            return self.tried[_key(topology)]
+        found = self._dispatch(topology, clock, give_up_early=True)
+        self._choose()
+        return found
 
     def raise_bound(self, bound: float) -> None:
         if self.trusts_bounds and min(bound, self.least) > self.bound:
@@ -91,7 +92,8 @@ class Incumbent:
     def _dispatch(self, topology: Topology, clock: Clock, give_up_early: bool) -> Candidate:
         dispatch = self.evaluator.evaluate(topology, self.area, self.caps.cost, clock, give_up_early)
         found = Candidate(dispatch, self.scales.score(self.problem, self.area, dispatch.schedule))
-        self.tried[_key(topology)] = found
+        if not any(failure.timed_out for failure in dispatch.failures):
+            self.tried[_key(topology)] = found
         if found.holds:
             self.least = min(self.least, found.score.value)
         if self.least < self.bound - max(self.scales.tolerance, OPERATION):

@@ -42,7 +42,7 @@ class Area:
 
 
 class Search:
-    """Proposers are generators. Each finds the verdict on its proposal in `best` when it resumes, and learns from it."""
+    """Proposers are generators. Each finds the verdict on its proposal in `best` when it resumes, and learns."""
 
     def __init__(self, area: Area, caps: Caps, hints: Sequence[Topology]) -> None:
         self.area, self.caps, self.hints, self.tuning = area, caps, hints, area.tuning

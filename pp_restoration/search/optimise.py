@@ -8,7 +8,8 @@ import numpy as np
 
 from pp_restoration.arrays import Flags
 from pp_restoration.clock import Clock
-from pp_restoration.dispatch.evaluate import Evaluator, join
+from pp_restoration.dispatch.evaluate import Evaluator
+from pp_restoration.dispatch.result import join
 from pp_restoration.network.topology import Topology, live_parts, roots
 from pp_restoration.problem.accounts import Schedule, weighted_unserved
 from pp_restoration.problem.options import Caps

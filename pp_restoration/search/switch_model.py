@@ -100,7 +100,7 @@ class SwitchModel:
         return solution, self.choices.topology(np.abs(solution.x[self.choices.columns].round()))
 
     def settle(self, topology: Topology, aim: Linear, clock: Clock) -> float:
-        """Fix the decisions and add cuts until the flows are true. Returns the aim, and infinity if it is infeasible."""
+        """Fix the decisions and add cuts until the flows are true. Returns the aim, or infinity if infeasible."""
         fixed, solution = (self.choices.columns, self.choices.of(topology)), None
         for _ in range(self.tuning.cut_rounds):
             self.program.sync()

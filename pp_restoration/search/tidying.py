@@ -35,22 +35,29 @@ def leave_out_operations(estimator: Estimator, best: Incumbent, tuning: Tuning) 
 
 def light_by_one_closing(estimator: Estimator, best: Incumbent, clock: Clock) -> Iterator[Topology]:
     """A closing that lights dark load is made, however little that is. So this has the last word on the best plan."""
-    problem, chosen = best.problem, best.best
+    problem, chosen, done = best.problem, best.best, set[int]()
+    while chosen.holds and chosen.score.operations != best.caps.operations:
+        before, lit = chosen.topology, problem.energised(chosen.topology)
+        now = estimator.estimate(estimator.live_in(before))
+        for row in sorted(_one_closing_away(problem, before, lit, best.area) - done):
+            done.add(row)
+            topology = replace(before, closed=before.closed | (np.arange(len(before.closed)) == row)[:, None])
+            then = estimator.estimate(estimator.live_in(topology))
+            if then.unserved < now.unserved - NOISE and then.breach <= now.breach:
+                yield (topology := _with_devices(estimator, before, topology))
+                tried = best.challenge(topology, clock)
+                if _lights_load(best, chosen, tried, problem.energised(topology) & ~lit):
+                    chosen = tried
+                best.best = chosen
+                break
+        else:
+            return
+
+
+def _one_closing_away(problem: Problem, topology: Topology, lit: Flags, area: Flags) -> set[int]:
     gates, ends = problem.gates, problem.grid.branches.node
-    lit = problem.energised(chosen.topology)
-    for row in np.flatnonzero(gates.possible & (lit[ends].sum(axis=1) == 1) & best.area[ends].all(axis=1)):
-        before = chosen.topology
-        spent = best.caps.operations is not None and chosen.score.operations >= best.caps.operations
-        if spent or not chosen.holds or lit[ends[row]].all() or gates.effort[row] @ ~before.closed[row] > 1:
-            continue
-        topology = replace(before, closed=before.closed | (np.arange(len(ends)) == row)[:, None])
-        now, then = (estimator.estimate(estimator.live_in(some)) for some in (before, topology))
-        if then.unserved < now.unserved - NOISE and then.breach <= now.breach:
-            yield (topology := _with_devices(estimator, before, topology))
-            tried, wider = best.challenge(topology, clock), problem.energised(topology)
-            if _lights_load(best, chosen, tried, wider & ~lit):
-                chosen, lit = tried, wider
-            best.best = chosen
+    into_the_dark = gates.possible & area[ends].all(axis=1) & (lit[ends].sum(axis=1) == 1)
+    return set(np.flatnonzero(into_the_dark & ((gates.effort * ~topology.closed).sum(axis=1) <= 1)).tolist())
 
 
 def _lights_load(best: Incumbent, before: Candidate, after: Candidate, nodes: Flags) -> bool:

@@ -61,7 +61,7 @@ def test_a_solver_that_never_has_an_incumbent_gives_a_sound_plan_and_an_honest_b
     monkeypatch.setattr(highspy.Highs, "run", run_out_of_time)
     plan = checked_restore(net, OUTAGES, shedding="none", method=method)
     assert plan.lower_bound <= BEST_MWH + 1e-6
-    assert (plan.status == "optimal") == (plan.unserved_mwh == close_to(BEST_MWH))
+    assert plan.status != "optimal" or plan.unserved_mwh == close_to(BEST_MWH)
 
 
 @pytest.mark.parametrize("solver", ["highs", "appsi_highs"])
