@@ -14,7 +14,8 @@ from pp_restoration.network.topology import usable_units
 from pp_restoration.problem.accounts import Schedule, unserved_mw
 from pp_restoration.problem.problem import Problem
 from pp_restoration.problem.reading import read_problem
-from pp_restoration.results.bottlenecks import bottleneck_table, find_bottlenecks, no_bottlenecks
+from pp_restoration.results.bottleneck_words import bottleneck_table, no_bottlenecks
+from pp_restoration.results.bottlenecks import find_bottlenecks
 from pp_restoration.results.changes import NOTICEABLE_MW
 from pp_restoration.results.order import Sequence, Step
 from pp_restoration.results.places import Places

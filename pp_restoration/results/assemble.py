@@ -12,7 +12,8 @@ from pp_restoration.problem.accounts import Schedule, expected_cost
 from pp_restoration.problem.options import Options
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results import explain
-from pp_restoration.results.bottlenecks import bottleneck_table, find_bottlenecks
+from pp_restoration.results.bottleneck_words import bottleneck_table
+from pp_restoration.results.bottlenecks import find_bottlenecks
 from pp_restoration.results.figures import Figures
 from pp_restoration.results.notes import notes
 from pp_restoration.results.order import Sequence

@@ -10,7 +10,8 @@ from pp_restoration.network.grid import Elements
 from pp_restoration.network.topology import components, roots, usable_units
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.bottlenecks import Bottleneck, column_of, name_of
+from pp_restoration.results.bottleneck_words import column_of, name_of
+from pp_restoration.results.bottlenecks import Bottleneck
 from pp_restoration.results.words import joined, listing
 
 _ZONE_COLUMNS = ["buses", "unserved_mwh", "weighted_unserved_mwh", "cause", "reason", "remedy"]
@@ -105,7 +106,7 @@ def _why_limited(problem: Problem, reachable: Flags, binding: list[Bottleneck], 
     helps = [f"more room in {column_of(limit)}{place}" for limit, place in zip(worst, places, strict=True)]
     if not worst or any(limit.quantity in ("vm_pu", "loading_percent") for limit in worst):
         helps.append("another tie" if on_grid else "more generation or storage")
-    limits = limits or ["the limits on voltage, loading, and the sources' P, Q and energy"]
+    limits = limits or ["the limits of the lines and sources"]
     if options.shedding == "none":
         helps.append("more switches to pick up a smaller part")
     if options.shedding != "continuous":
@@ -114,7 +115,8 @@ def _why_limited(problem: Problem, reachable: Flags, binding: list[Bottleneck], 
         limits, helps = [*limits, "max_cost"], ["a larger budget", *helps]
     if options.max_operations is not None:
         limits, helps = [*limits, "max_operations"], ["more operations", *helps]
-    reason = f"It could be reached from {joined(sources, 'or')}, but not within {joined(limits)}"
+    but = f"not within {joined(limits)}" if worst else f"no way within {joined(limits)} is worth its operations"
+    reason = f"It could be reached from {joined(sources, 'or')}, but {but}"
     if timed_out:
         reason, helps = f"{reason}, as far as the search got in its time", ["a longer time_limit_s", *helps]
     return Why("limits", f"{reason}.", f"It would take {joined(helps, 'or')}.")

@@ -137,13 +137,22 @@ class _Sheet:
         return " ".join(effects) or f"It energises {buses}, and no load yet."
 
     def _break(self, number: int, before: Floats, lost: Flags) -> str:
-        loads, rows = self.grid.loads, np.flatnonzero(lost)
-        back = [
-            later for later in range(number, len(self.steps)) if self.steps[later].operated.live[loads.node[rows]].all()
-        ]
-        first = rows[np.lexsort((-before[rows], -loads.priority[rows]))]
-        names = listing((self.places.label(loads.table[row], loads.index[row]) for row in first), _MOST_NAMED)
-        who = f"{counted(len(rows), 'load')} ({rounded(before[lost].sum())})"
-        return (
-            f"Break for {who} until act {self.acts[back[0]]}: {names}." if back else f"Supply ends for {who}: {names}."
-        )
+        node = self.grid.loads.node
+        returns = lost & self.steps[-1].operated.live[node]
+        sentences = []
+        if returns.any():
+            later = range(number, len(self.steps))
+            back = next(step for step in later if self.steps[step].operated.live[node[returns]].all())
+            how_many, names = self._who(before, returns)
+            sentences.append(f"Break for {how_many} until act {self.acts[back]}: {names}.")
+        if (lost & ~returns).any():
+            how_many, names = self._who(before, lost & ~returns)
+            sentences.append(f"Supply ends for {how_many}: {names}.")
+        return " ".join(sentences)
+
+    def _who(self, served: Floats, which: Flags) -> tuple[str, str]:
+        """How many loads there are, and the names of the most important."""
+        loads, rows = self.grid.loads, np.flatnonzero(which)
+        ranked = rows[np.lexsort((-served[rows], -loads.priority[rows]))]
+        names = listing((self.places.label(loads.table[row], loads.index[row]) for row in ranked), _MOST_NAMED)
+        return f"{counted(len(rows), 'load')} ({rounded(served[rows].sum())})", names

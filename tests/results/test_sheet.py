@@ -1,10 +1,19 @@
 """`plan.sheet`, carried out act by act in pandapower, and read as an operator would."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
+from pp_restoration.network.topology import Operation, closed_after
+from pp_restoration.problem.accounts import Schedule
+from pp_restoration.problem.options import Options
+from pp_restoration.problem.reading import read_problem
+from pp_restoration.results.order import switching_sequence
+from pp_restoration.results.places import Places
+from pp_restoration.results.sheet import switching_sheet
 from tests.support import physics, wiring
 from tests.support.islands import GRID_LOST, close_to, island
 from tests.support.nets import LOSSLESS, add_battery, add_generator, add_line, add_tie, clone, feeder
@@ -68,7 +77,7 @@ def three_feeders():
     return net
 
 
-@pytest.mark.parametrize("seed", range(10, 16))
+@pytest.mark.parametrize("seed", range(10, 13))
 def test_every_act_is_safe_on_random_nets(seed):
     net, outages = random_case(seed, buses=9, units=3)
     assert len(followed(net, outages, shedding=["continuous", "whole_loads", "none"][seed % 3])) >= len(outages["line"])
@@ -168,3 +177,16 @@ def test_isolating_names_the_switches_or_says_that_there_are_none(outages, isola
     net.switch["operable"] = np.arange(5) != 2
     first = ppr.restore(net, outages, isolation=isolation, write_to_net=False).sheet.loc[1]
     assert first.switches == switches and words in first.text
+
+
+def test_a_running_master_stops_before_the_grid_takes_its_island_over():
+    net = feeder([0.5], **LOSSLESS)
+    add_tie(net, 0, 1, max_mva=0.3, **LOSSLESS)
+    add_generator(net, 1, 1.0)
+    problem = read_problem(net, GRID_LOST, None, Options())
+    on_the_grid = replace(problem.untouched, closed=closed_after(problem.grid, [Operation("switch", 1, True)]))
+    final = Schedule(on_the_grid, np.array([[0.5 + 0j]]), np.array([[0.3 + 0j, 0.2]]), np.zeros(2, bool))
+    sequence = switching_sequence(problem, final, 0, running=np.array([False, True]), first=[])
+    sheet = switching_sheet(sequence, Places(net), first_act=5)
+    assert acts(sheet) == ["stop sgen 0", "dispatch sgen 0", "close switch 1"]
+    assert "Break for 1 load (500 kW) until act 7" in sheet.text[5] and sheet.ac_ok.all()

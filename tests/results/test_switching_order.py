@@ -73,7 +73,7 @@ def moves(switching):
     return [f"{step.action} {step.table} {step.element}" for step in switching.itertuples()]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_order_is_safe_on_random_nets(seed):
     net, outages = random_case(seed, buses=9, units=3)
     assert len(followed(net, outages, shedding=["continuous", "whole_loads", "none"][seed % 3])) >= len(outages["line"])

@@ -1,0 +1,73 @@
+"""Bottlenecks as a table, and in words."""
+
+import numpy as np
+import pandas as pd
+
+from pp_restoration.flow.limits import MW_TOLERANCE
+from pp_restoration.problem.problem import Problem
+from pp_restoration.results.bottlenecks import Bottleneck
+from pp_restoration.results.changes import NOTICEABLE_MW
+from pp_restoration.results.headroom import EASING, Limit
+from pp_restoration.results.places import Places
+from pp_restoration.results.words import energy, rounded
+
+_COLUMNS = {
+    **{"table": object, "element": int, "name": object, "quantity": object, "limit": float, "value": float},
+    **{"gain_mwh": float, "needed": float, "text": object},
+}
+
+
+def bottleneck_table(bottlenecks: list[Bottleneck], problem: Problem, places: Places) -> pd.DataFrame:
+    time, rows = problem.grid.timeline, []
+    for found in bottlenecks:
+        table, element, quantity, _ = found.what
+        gain = f"would bring back about {energy(found.gain_mwh, time.steps, time.step_h)}"
+        if found.gain_mwh < NOTICEABLE_MW * time.step_h:
+            gain = "would not be enough"
+        easing = "Widening the voltage band" if quantity == "vm_pu" else "Easing this"
+        text = f"{_finding(found, places)} {easing} by {100 * EASING:.0f} % {gain}."
+        figures = found.limit, found.value, found.gain_mwh, found.needed
+        rows.append((table, element, places.name(table, element), quantity, *figures, text))
+    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+
+
+def no_bottlenecks() -> pd.DataFrame:
+    return pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS)
+
+
+def column_of(limit: Limit) -> str:
+    """The column of the net that sets the limit. A storage's table counts charging as positive."""
+    turned = limit.table == "storage" and limit.quantity in ("p_mw", "q_mvar")
+    end = "max" if (limit.side > 0) != turned else "min"
+    special = {"loading_percent": "max_loading_percent", "s_mva": "sn_mva", "e_mwh": "soc_percent"}
+    return special.get(limit.quantity, f"{end}_{limit.quantity}")
+
+
+def name_of(limit: Limit) -> str:
+    names = {
+        "vm_pu": "voltage limit",
+        "loading_percent": "loading limit",
+        "p_mw": "P limit" if limit.side > 0 else "minimum output",
+        "q_mvar": "Q limit",
+        "s_mva": "MVA rating",
+        "e_mwh": "lowest charge",
+    }
+    return names[limit.quantity]
+
+
+def _finding(found: Bottleneck, places: Places) -> str:
+    table, element, quantity, side = found.what
+    subject, limit = places.label(table, element), f"its {name_of(found.what)} of {_reading(quantity, found.limit)}"
+    subject = subject[0].upper() + subject[1:]
+    if not np.isnan(found.needed):
+        needed = _reading(quantity, found.needed)
+        return f"{subject} would be at {needed} with the next load that could be picked up, against {limit}."
+    if quantity == "p_mw" and side < 0 and found.value < found.limit - MW_TOLERANCE:
+        return f"{subject} finds too little load for {limit}."
+    return f"{subject} is at {limit}."
+
+
+def _reading(quantity: str, value: float) -> str:
+    if quantity in ("vm_pu", "loading_percent"):
+        return f"{value:.3f} pu" if quantity == "vm_pu" else f"{value:.4g} %"
+    return rounded(value, {"p_mw": "W", "q_mvar": "var", "s_mva": "VA", "e_mwh": "Wh"}[quantity])
