@@ -111,9 +111,10 @@ def _against_divisible_loads(gains: Gains, base: Outcome) -> Iterator[tuple[int,
     short = leeway.missing[:, leeway.divisible].any(axis=0)
     if not short.any():
         return
-    ease = np.maximum(gains.ease, MW_TOLERANCE)  # A limit of 0 binds too.
+    # An upper limit of 0 binds too, though a tenth of it is nothing.
+    ease = np.maximum(gains.ease, [MW_TOLERANCE if row.what.side > 0 else 0 for row in gains.rows])
     worth, noticeable = base.prices * ease, NOTICEABLE_MW * leeway.worth[:, leeway.is_load].min()
-    binds = ((worth > noticeable) & (gains.room <= REACHED * ease)) | (gains.room < 0)
+    binds = ((worth > noticeable) & (gains.room <= REACHED * ease)) | (gains.room < -MW_TOLERANCE)
     for row in np.flatnonzero(binds)[np.argsort(-worth[binds], kind="stable")].tolist():
         what, value, limit, _, use, _ = gains.rows[row]
         presses = np.abs(use.reshape(leeway.upper.shape)[:, leeway.is_load]).sum(axis=0)

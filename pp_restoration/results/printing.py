@@ -18,6 +18,8 @@ _MOST_LINES = {"sheet": 60, "unserved": 10, "bottlenecks": 6, "microgrids": 12, 
 # A longer run of acts of one kind is printed as one line, with so many of them named.
 _LONGEST_RUN = {"isolate": 8, "shed": 2, "take up": 2}
 _MOST_NAMED = 30
+# A dispatch stays just short of its budget, to pay for the losses.
+_ALL_OF_A_CAP = 0.999
 # A line never ends between a number and its unit.
 _NO_BREAK = re.compile(r"(?<=\d) (?=[kM](W|var|VA)|pu|%)")
 _HANGING_INDENT = {"Result": 14, "Switching sheet": 10}
@@ -146,7 +148,7 @@ def _sections(plan: PlanData) -> dict[str, list[str]]:
         "Result": [f"{name + ':':<12}{text}" for name, text in facts(plan).items()],
         "Switching sheet": _sheet(plan),
         "Not served": _unserved(plan),
-        "Bottlenecks": _shortened(plan.bottlenecks.text.tolist(), "bottlenecks"),
+        "Bottlenecks": [*_spent_caps(plan), *_shortened(plan.bottlenecks.text.tolist(), "bottlenecks")],
         "Microgrids": _microgrids(plan),
         "Dark zones": _dark_zones(plan),
         "AC check": _ac_check(plan),
@@ -194,6 +196,21 @@ def _unserved(plan: PlanData) -> list[str]:
         return f"{label(row.name, row.table, row.element)} at bus {row.bus}, priority {row.priority:g}: {how_much}"
 
     return _shortened([line(row) for row in plan.unserved.itertuples()], "unserved")
+
+
+def _spent_caps(plan: PlanData) -> list[str]:
+    options = plan._origin.options
+    if plan.unserved.empty:
+        return []
+    caps = {
+        "max_cost": (plan.cost, options.max_cost),
+        "max_operations": (plan.switch_operations, options.max_operations),
+    }
+    return [
+        f"The plan uses all of {name}, which is {cap:g}."
+        for name, (used, cap) in caps.items()
+        if cap is not None and used >= _ALL_OF_A_CAP * cap
+    ]
 
 
 def _microgrids(plan: PlanData) -> list[str]:

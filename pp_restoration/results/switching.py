@@ -35,7 +35,7 @@ def with_changes(sequence: Sequence) -> Iterator[tuple[Step, list[Change], list[
     for step in sequence.steps:
         # A unit takes a setting only while it follows another source.
         starts_later = sequence.steps[-1].finished.schedule.topology.masters & ~step.operated.live[grid.units.node]
-        masters = step.operated.schedule.topology.masters | starts_later
+        masters = step.prepared.schedule.topology.masters | step.operated.schedule.topology.masters | starts_later
         before = changes(grid, settings, step.prepared.schedule, masters)
         yield step, before, changes(grid, step.operated.schedule, step.finished.schedule, masters)
         settings = adopt(step.finished.schedule, settings, np.zeros(len(grid.loads), bool), masters)

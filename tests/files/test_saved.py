@@ -87,6 +87,24 @@ def test_a_front_of_release_0_1_0_opens_whole(saved, tmp_path, name):
     assert_same(ppr.load(tmp_path / "again.json"), front)
 
 
+def test_a_file_of_format_2_still_opens_and_applies(saved):
+    """The file is `storm_front()`. Its compromise spends 17.5 on 0.175 MW from the generator."""
+    front, net = ppr.load(saved(frozen("front_format_2.json"))), storm_net()
+    plan = front.compromise
+    assert (front.against, front.table.cost.round(1).tolist()) == ("cost", [0, 17.5, 35])
+    assert plan.sheet.action.tolist()[:3] == ["isolate"] * 3 and "start" in plan.sheet.action.tolist()
+    assert plan.unserved.unserved_mwh.sum() == pytest.approx(0.575, abs=1e-3)
+    plan.apply(net)
+    assert net.res_gen.p_mw.tolist() == pytest.approx([0.175], abs=1e-3)
+
+
+def test_a_plan_of_format_2_keeps_its_tables(saved):
+    """The file is the plan for `island([2.0])`, whose generator has 1 MW."""
+    plan = ppr.load(saved(frozen("plan_format_2.json")))
+    assert plan.sheet.action.tolist() == ["isolate", "shed", "start"] and plan.sheet.switches[1] == [0]
+    assert (plan.unserved.share[0], plan.bottlenecks.gain_mwh[0]) == pytest.approx((0.5, 0.1), abs=1e-3)
+
+
 @pytest.mark.parametrize(("suffix", "read"), [("p", pp.from_pickle), ("json", pp.from_json)])
 def test_a_net_of_release_0_1_0_brings_its_controllers_plan_along(saved, suffix, read):
     """`storm_net()` after three steps of a time series, with OUTAGES from step 1."""

@@ -61,3 +61,8 @@ def test_a_plan_that_serves_all_says_so():
     add_tie(net, 0, 1)
     text = str(ppr.restore(net, GRID_LOST))
     assert "(100.0%). Every load is served. It holds in AC.\n" in text and "Not served" not in text
+
+
+def test_a_budget_that_binds_is_named():
+    text = str(ppr.restore(island([0.8], cost_per_mwh=100.0), GRID_LOST, max_cost=50))
+    assert "The plan uses all of max_cost, which is 50." in text
