@@ -10,6 +10,8 @@ from pp_restoration.api.loading import load
 from pp_restoration.api.outage_sets import n_minus_1, random_storms
 from pp_restoration.api.pareto import ParetoFront, pareto_front
 from pp_restoration.api.plan import Plan
+from pp_restoration.api.recover import recover
+from pp_restoration.api.recovery import Recovery
 from pp_restoration.api.restore import restore
 from pp_restoration.api.sampling import sample_scenarios
 from pp_restoration.api.sensitivity import sensitivity
@@ -26,6 +28,7 @@ __all__ = [
     "InputError",
     "ParetoFront",
     "Plan",
+    "Recovery",
     "RestorationControl",
     "RestorationWarning",
     "Scenarios",
@@ -41,6 +44,7 @@ __all__ = [
     "read_net",
     "read_outages",
     "read_profiles",
+    "recover",
     "reset",
     "restore",
     "sample_scenarios",

@@ -1,0 +1,49 @@
+"""A recovery as users hold it: its data, and the methods that reach nets, files and reports."""
+
+from numbers import Real
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pp_restoration.errors import Flaw, InputError
+from pp_restoration.network.timing import SAME_H
+from pp_restoration.results.printing import html_of, text_of
+from pp_restoration.results.recovery import RecoveryData
+from pp_restoration.results.recovery_printing import headline, sections
+from pp_restoration.writeback.replay import run_power_flow
+from pp_restoration.writeback.writing import check_same_wiring, commit, working_copy, write
+
+
+class Recovery(RecoveryData):
+    """Repairs, switching and dispatch over time, with their proof in AC. Energies and costs are expected values."""
+
+    def apply(self, net: pandapowerNet, time_h: float, scenario: int | None = None, *, run_pf: bool = True) -> None:
+        """Write the state at `time_h` into `net`, in place of any earlier plan, and leave its AC results in `res_*`.
+
+        At the time of a change, that is the state after it. The default scenario is the likeliest. With `run_pf=False`
+        the result tables are left empty.
+        """
+        origin, problems = self._origin, []
+        scenario = int(self.scenarios.probability.idxmax()) if scenario is None else scenario
+        last_h = np.inf if origin.stays else self.horizon_h + SAME_H
+        if isinstance(time_h, bool) or not (isinstance(time_h, Real) and 0 <= float(time_h) <= last_h):
+            allowed = "0 or more" if origin.stays else f"0 to {self.horizon_h:g}"
+            problems.append(Flaw(f"must be {allowed} hours, not {time_h!r}", "time_h"))
+        if scenario not in range(len(self.scenarios)):
+            problems.append(Flaw(f"must be 0 to {len(self.scenarios) - 1}, not {scenario!r}", "scenario"))
+        if problems:
+            raise InputError(problems)
+        edges_h, edits = [stage for stage in origin.course if stage.edges_h[0] <= time_h + SAME_H][-1]
+        stretch = int(np.searchsorted(edges_h[:-1], time_h + SAME_H, side="right")) - 1
+        work = working_copy(net)
+        check_same_wiring(work, origin.net)
+        write(work, edits, int(scenario) * (len(edges_h) - 1) + stretch)
+        if run_pf:
+            run_power_flow(work)
+        commit(net, work)
+
+    def __repr__(self) -> str:
+        return text_of(headline(self), sections(self))
+
+    def _repr_html_(self) -> str:
+        return html_of(headline(self), sections(self))

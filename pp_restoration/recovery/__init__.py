@@ -1,0 +1,1 @@
+"""Recovery over time: crews, the order of repairs, and the stages between them."""

@@ -1,0 +1,140 @@
+"""The course of a recovery under one timetable: its stages, with one dispatch through all of them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from pp_restoration.arrays import Flags, Ints
+from pp_restoration.clock import Clock
+from pp_restoration.dispatch.evaluate import dispatch_stages
+from pp_restoration.network.topology import live_parts
+from pp_restoration.problem.stages import Stage
+from pp_restoration.recovery import rations
+from pp_restoration.recovery.horizon import Horizon
+from pp_restoration.recovery.planner import StagePlanner
+from pp_restoration.recovery.repairs import Repairs, Timetable
+from pp_restoration.recovery.stage import FULL_MW, PlannedStage
+from pp_restoration.recovery.walk import Rationing, Walk
+
+
+@dataclass(frozen=True)
+class Course:
+    repairs: Repairs
+    timetable: Timetable
+    horizon: Horizon
+    stages: list[PlannedStage]
+
+    @property
+    def weighted_unserved(self) -> float:
+        return sum(stage.weighted_unserved for stage in self.stages)
+
+    @cached_property
+    def numbers(self) -> Ints:
+        """The stages as users count them, from 1: one that leaves all as it was shares the number of the one before."""
+        return np.cumsum([1, *(not _same_state(*pair) for pair in pairwise(self.stages))])
+
+    @property
+    def faults(self) -> int:
+        """The stages that fail, and those in which the grid drops what it had picked up."""
+        dropped = sum((a.on_grid & ~b.on_grid).any() for a, b in pairwise(self.stages))
+        return int(dropped) + sum(len(self.stages) for stage in self.stages if not stage.holds)
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        """Lower is better. Differences below a solver's noise do not count."""
+        return self.faults, round(self.weighted_unserved, 7)
+
+
+def plan_course(
+    planner: StagePlanner,
+    repairs: Repairs,
+    order: tuple[int, ...],
+    horizon: Horizon,
+    clock: Clock,
+    to_beat: float = math.inf,
+) -> Course | None:
+    """None if more than `to_beat` stays unserved even where each stage has all storage and money to itself."""
+    timetable, intact = repairs.timetable(order), planner.baseline.intact
+    walk = Walk(planner, repairs, timetable, horizon)
+    wishes = Course(repairs, timetable, horizon, walk.stages(rations.everything(intact), clock))
+    if not planner.baseline.coupled or sum(stage.lasts for stage in wishes.stages) < 2:
+        return _merged(wishes)
+    margin = intact.options.mip_gap * wishes.weighted_unserved
+    if not wishes.faults and wishes.weighted_unserved - margin > to_beat:
+        return None
+
+    def lesser_rations() -> Iterator[Rationing]:
+        if best.faults or best.weighted_unserved > wishes.weighted_unserved + margin + FULL_MW:
+            yield rations.what_is_left(intact)
+            # Where loads can be shed, the dispatch itself saves a battery for later.
+            if best.faults or intact.options.shedding != "continuous":
+                yield rations.what_is_left(intact, wishes.stages)
+        if not all(stage.holds for stage in best.stages):
+            yield rations.nothing(intact)
+
+    best = _dispatched(wishes)
+    for rationing in lesser_rations():
+        other = _dispatched(replace(wishes, stages=walk.stages(rationing, clock)))
+        best = min(best, other, key=lambda course: course.rank)
+    if not all(stage.holds for stage in best.stages):
+        best = _dispatched(best, give_up_early=False)
+    prone = planner.baseline.cold.prone
+    return _merged(replace(best, stages=[_without_idle_islands(stage, prone) for stage in best.stages]))
+
+
+def _dispatched(course: Course, give_up_early: bool = True) -> Course:
+    """Without a time limit, since the stages are of no use until they are dispatched together."""
+    lasting = [stage for stage in course.stages if stage.lasts]
+    budget = lasting[0].problem.options.max_cost
+    found = dispatch_stages(
+        [Stage(s.problem, s.schedule.topology) for s in lasting], budget, Clock(None), give_up_early
+    )
+    stages = [replace(s, schedule=d.schedule, holds=not d.failures) for s, d in zip(lasting, found, strict=True)]
+    return replace(course, stages=stages + course.stages[len(lasting) :])
+
+
+def _without_idle_islands(stage: PlannedStage, prone_to_cold: Flags) -> PlannedStage:
+    """An island whose battery is saved for later, so that it serves nobody, is not started."""
+    grid, schedule = stage.problem.grid, stage.schedule
+    idle = np.zeros(len(grid.nodes), bool)
+    for part in live_parts(grid, schedule.topology.closed, schedule.topology.masters):
+        loads, units = part[grid.loads.node], part[grid.units.node]
+        charges = (schedule.output.real[:, units] < -FULL_MW).any()
+        # Later stages count on a load that is prone to cold having had its supply.
+        if not (charges or prone_to_cold[loads].any() or (np.abs(schedule.served[:, loads]) > FULL_MW).any()):
+            idle |= part
+    running = ~idle[grid.units.node]
+    topology = replace(schedule.topology, masters=schedule.topology.masters & running)
+    served, output = schedule.served * ~idle[grid.loads.node], schedule.output * running
+    return replace(stage, schedule=replace(schedule, topology=topology, served=served, output=output))
+
+
+def _merged(course: Course) -> Course:
+    """Without profiles, a stage in which nothing changes is part of the one before."""
+    if course.horizon.step_h is not None:
+        return course
+    stages = course.stages[:1]
+    for stage in course.stages[1:]:
+        last = stages[-1]
+        same_powers = all(
+            np.allclose(a, b, rtol=0, atol=FULL_MW / 100)
+            for a, b in ((last.schedule.served, stage.schedule.served), (last.schedule.output, stage.schedule.output))
+        )
+        if same_powers and _same_state(last, stage) and np.all(last.problem.surge == stage.problem.surge):
+            problem = last.problem.lasting(course.horizon.lengths_h(last.start_h, stage.end_h))
+            stages[-1] = replace(last, end_h=stage.end_h, problem=problem, holds=last.holds and stage.holds)
+        else:
+            stages.append(stage)
+    return replace(course, stages=stages)
+
+
+def _same_state(first: PlannedStage, second: PlannedStage) -> bool:
+    """Whether two stages have the same damage, switch state, masters and loads switched off."""
+    one, other = first.schedule.topology, second.schedule.topology
+    pairs = [*zip(first.positions, second.positions, strict=True), (one.masters, other.masters)]
+    same_flags = all(np.array_equal(a, b) for a, b in (*pairs, (first.supplied, second.supplied)))
+    return same_flags and (first.out, first.late_units) == (second.out, second.late_units)

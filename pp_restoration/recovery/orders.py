@@ -1,0 +1,150 @@
+"""Chooses the order of repairs: many are judged roughly, and the best few by planning all their stages."""
+
+import math
+import random
+from collections.abc import Callable
+from itertools import permutations
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from pp_restoration.clock import Clock
+from pp_restoration.recovery.backlog import State
+from pp_restoration.recovery.baseline import Baseline
+from pp_restoration.recovery.bound import MOST_JOBS_FOR_ALL_ORDERS, Bound
+from pp_restoration.recovery.course import Course, plan_course
+from pp_restoration.recovery.horizon import Horizon
+from pp_restoration.recovery.planner import StagePlanner
+from pp_restoration.recovery.repairs import Repairs
+from pp_restoration.recovery.rough import RoughMeasure
+
+Order = tuple[int, ...]
+
+# Orders planned in full, beside the simple rules. A small net can afford all orders of five repairs.
+_FEW, _FEW_ON_SMALL_NETS = 2, 120
+_SMALL_NODES, _SMALL_VALUES = 40, 1000
+# The rough search ends after this many runs of the annealer per repair, or this share of the time.
+_ESTIMATES_PER_JOB, _ROUGH_SHARE = 12, 0.3
+# Annealing an order: the moves per job, how far one may take it, and the first temperature as a share of the value.
+_MOVES_PER_JOB, _FARTHEST_MOVE, _HEAT = 200, 12, 0.01
+_SAME_MWH = 1e-7
+
+
+class Choice(NamedTuple):
+    course: Course
+    lower_bound: float
+    timed_out: bool
+
+
+def best_course(planner: StagePlanner, repairs: Repairs, horizon: Horizon, clock: Clock) -> Choice:
+    bound = Bound(planner.baseline, repairs, horizon)
+    lower_bound = bound.of_any_order()
+    orders = [repairs.only_order]
+    if orders[0] is None:
+        grid = planner.baseline.intact.grid
+        small = len(grid.nodes) <= _SMALL_NODES and len(grid.nodes) * grid.timeline.size <= _SMALL_VALUES
+        rules = list(simple_orders(planner.baseline, repairs).values())
+        rough_clock = Clock(clock.remaining * _ROUGH_SHARE)
+        ranked = promising_orders(RoughMeasure(planner.baseline, repairs, horizon), rules, rough_clock)
+        orders = [ranked[0], *rules, *ranked[1 : _FEW_ON_SMALL_NETS if small else _FEW]]
+    best, timed_out, longest_s, seen = None, False, 0.0, set()
+    for order in orders:
+        assert order is not None
+        to_beat = math.inf if best is None or best.faults else best.weighted_unserved
+        repaired_h = bound.backlog.repaired_h(order)
+        if repaired_h in seen or (best is not None and bound.of_order(order) >= to_beat - _SAME_MWH):
+            continue
+        if timed_out := (best is not None and clock.remaining <= longest_s / 2):
+            break
+        seen.add(repaired_h)
+        started_s = clock.elapsed
+        course = plan_course(planner, repairs, order, horizon, clock, to_beat)
+        longest_s = max(longest_s, clock.elapsed - started_s)
+        if course is not None and (best is None or course.rank < best.rank):
+            best = course
+    assert best is not None
+    return Choice(best, lower_bound, timed_out or any(stage.timed_out for stage in best.stages))
+
+
+def simple_orders(baseline: Baseline, repairs: Repairs) -> dict[str, Order]:
+    """Rules of thumb. Nearness is the number of branches from the grid in the normal state."""
+    grid, hops = baseline.intact.grid, nx.single_source_shortest_path_length(baseline.graph, -1)
+
+    def nearness(number: int) -> float:
+        table, element, _ = repairs.jobs[number]
+        branches = [*np.flatnonzero(grid.branches.among(table, [element]))]
+        branches += [*grid.switches.branch[grid.switches.among(table, [element])]]
+        nodes = [*grid.branches.node[branches].ravel(), *grid.units.node[grid.units.among(table, [element])]]
+        nodes += [*np.flatnonzero(grid.nodes.among(table, [element]))]
+        return min(hops.get(node, math.inf) for node in nodes)
+
+    return {
+        "shortest repair first": tuple(sorted(repairs.queued, key=lambda job: repairs.jobs[job].hours)),
+        "nearest the source first": tuple(sorted(repairs.queued, key=nearness)),
+    }
+
+
+def promising_orders(rough: RoughMeasure, seeds: list[Order], clock: Clock) -> list[Order]:
+    """The best first. Each round finds the order that looks best, and has its states judged more closely."""
+    jobs, chance = rough.repairs.queued, random.Random(0)
+    listed = len(jobs) <= MOST_JOBS_FOR_ALL_ORDERS
+    pool = list(permutations(jobs)) if listed else [*seeds, _last_to_first(rough)]
+    refined = []
+    while len(rough.estimates) < _ESTIMATES_PER_JOB * len(jobs) and not clock.expired:
+        order = min(pool, key=rough)
+        if not listed:
+            pool.append(order := _shuffled(order, rough, chance, clock))
+        refined.append(order)
+        if not (states := rough.unrefined(order)):
+            break
+        for state in states:
+            if not clock.expired:
+                rough.refine(state)
+    # A guess is never too high, so orders that rest on guesses come second.
+    ranked = sorted(pool, key=lambda order: (order not in refined, rough(order)))
+    distinct: dict[tuple[float, ...], Order] = {}
+    for order in ranked:
+        distinct.setdefault(rough.backlog.repaired_h(order), order)
+    return list(distinct.values())
+
+
+def _last_to_first(rough: RoughMeasure) -> Order:
+    """Put last the job whose delay costs least per hour of work, and so on backwards."""
+    repairs, waiting, order = rough.repairs, list(rough.repairs.queued), []
+    state = State(0, rough.backlog.usable_h(math.inf))
+
+    def with_open(job: int) -> State:
+        return state._replace(open_jobs=state.open_jobs | 1 << job)
+
+    def urgency(job: int) -> float:
+        hours = repairs.jobs[job].hours + repairs.travel_h[-1][job]
+        return (rough.rate(with_open(job)) - rough.rate(state)) / hours if hours else math.inf
+
+    while waiting:
+        order.append(min(waiting, key=urgency))
+        waiting.remove(order[-1])
+        state = with_open(order[-1])
+    return tuple(reversed(order))
+
+
+def _shuffled(start: Order, value_of: Callable[[Order], float], chance: random.Random, clock: Clock) -> Order:
+    """Simulated annealing, in which a job moves to another place or swaps with another."""
+    best = order = start
+    least = value = value_of(start)
+    moves, heat = _MOVES_PER_JOB * len(start), _HEAT * value
+    for move in range(moves):
+        if clock.expired:
+            break
+        jobs, here = list(order), chance.randrange(len(order))
+        there = chance.randint(max(here - _FARTHEST_MOVE, 0), min(here + _FARTHEST_MOVE, len(order) - 1))
+        if chance.random() < 0.5:
+            jobs[here], jobs[there] = jobs[there], jobs[here]
+        else:
+            jobs.insert(there, jobs.pop(here))
+        other = value_of(tuple(jobs))
+        if other <= value + heat * (1 - move / moves) ** 2 * chance.expovariate(1):
+            order, value = tuple(jobs), other
+            if value < least:
+                best, least = order, value
+    return best
