@@ -3,10 +3,10 @@
 Each round runs the power flow on the latest dispatch and adds the tangent of every limit that it breaks. Losses and
 voltage drops are convex in the injections, so their tangents close in on the best dispatch from outside. The few limits
 that bend the other way give tangents that are too strict; these are redrawn once the flow shows room.
+Where that does not come to an end, a trust region takes over.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.clock import Clock
 from pp_restoration.dispatch import tuning
 from pp_restoration.dispatch.collapse import COLLAPSE, collapse_cuts
+from pp_restoration.dispatch.group import Group
 from pp_restoration.dispatch.monitor import Cuts, Monitor, Reading
 from pp_restoration.dispatch.parts import Part
 from pp_restoration.dispatch.powers import Powers
@@ -22,17 +23,6 @@ from pp_restoration.dispatch.result import Dispatch, Failure
 from pp_restoration.dispatch.tuning import KEPT, NO_SOLUTION, PASSES, SPARE_CHANGE
 from pp_restoration.problem.accounts import Schedule, expected_cost
 from pp_restoration.problem.stages import Stage, stored_energy
-
-
-@dataclass(eq=False)
-class Group:
-    """Scenarios that share a program. It is built only once the base dispatch proves not to do."""
-
-    scenarios: list[int]
-    program: DispatchProgram | None = None
-    changed: bool = False  # the program has changed since it was solved
-    redrawn: bool = False  # in this round
-    held: Floats | None = None  # the last solution that held, in case redrawing its cuts leads nowhere
 
 
 class Dispatcher:
@@ -72,8 +62,9 @@ class Dispatcher:
         """Check and solve in turns, until no program changes."""
         if unchecked := [group for group in groups if group.program is None]:
             self._review(unchecked, 0)
-        if self.budget is not None or any(map(_releases_storage, self.powers)):
-            for group in groups:
+        must_solve = self.budget is not None or any(map(_releases_storage, self.powers))
+        for group in groups:
+            if must_solve or self._excess(group) == NO_SOLUTION:
                 self._program(group)
         try:
             for number in range(1, tuning.ROUNDS):
@@ -91,7 +82,7 @@ class Dispatcher:
             return
         for group in groups:
             if group.program and group.held is not None and not self._holds(group):
-                group.program.x = group.held
+                group.program.x = group.held.x
                 self._take_solution(group.program)
                 self._review([group], tuning.ROUNDS)
 
@@ -113,26 +104,43 @@ class Dispatcher:
 
     def _decide(self, group: Group, number: int, give_up_early: bool) -> bool:
         """Settle whether the group is solved again. Returns False if it has failed for good."""
-        program, holds = self._program(group), self._holds(group)
-        if holds:
-            group.held = program.x
-        if program.strained and not group.redrawn:
-            if holds:
-                group.changed = False
-                return True
-            if self._excess(group) > PASSES or program.overspent:
-                patience = tuning.UNSOLVED_ROUNDS if self._excess(group) == NO_SOLUTION else 1
-                if program.strained_rounds >= (patience if give_up_early else tuning.STRAINED_ROUNDS):
-                    group.changed = False
-                    return group.held is not None
-        if program.tangled:
-            group.changed = True
-        elif not group.changed and not program.strained and (over := self._overspent()) > SPARE_CHANGE:
+        program, overdue = self._program(group), number >= self.pace.free_rounds
+        if not group.judge(self._excesses(group), self._holds(group), overdue, give_up_early):
+            return False
+        if group.needs_calm:
+            self._calm_down(group)
+        if not group.changed and not program.strained and (over := self._overspent()) > SPARE_CHANGE:
             # Losses within the tolerance still cost a little. Take that off the budget, and more with each round.
             assert self.budget is not None
             program.set_budget(min(program.cost.at(program.x), self.budget) - over * (2 + number))
             group.changed = True
         return True
+
+    def _calm_down(self, group: Group) -> None:
+        """Start again from the smallest flows that keep the linear flow's limits. There AC is likeliest to converge."""
+        program = self._program(group)
+        program.drop_all_cuts()
+        program.confine(program.x, 1.0)
+        for _ in range(tuning.CALM_ROUNDS):
+            before = program.x
+            program.solve(True, program.calm())
+            self._take_solution(program)
+            if program.strained:
+                if np.array_equal(before, program.x):
+                    break
+                program.drop_all_cuts()
+            group.changed = False
+            for part, monitor in enumerate(self.monitors):
+                linear = monitor.linearised()
+                reading = self._read(linear, self._snapshots(part, [group]))
+                self._add(part, [group], linear.cuts(reading, linear.worst(reading, PASSES)), 0)
+            if not group.changed:
+                break
+        group.restart(program.x)
+
+    def _read(self, monitor: Monitor, snapshots: Ints) -> Reading:
+        powers = self.powers[monitor.part.stage]
+        return monitor.read(snapshots, *monitor.point(powers.served[snapshots], powers.output[snapshots]))
 
     def _review(self, groups: list[Group], number: int) -> None:
         """Run the flow on the snapshots of `groups`, and cut where they break a limit."""
@@ -143,15 +151,14 @@ class Dispatcher:
                 self.excess[part][snapshots] = NO_SOLUTION
                 self._add(part, groups, monitor.balance_cuts(snapshots), number)
                 continue
-            reading = monitor.read(snapshots, *monitor.point(powers.served[snapshots], powers.output[snapshots]))
+            reading = self._read(monitor, snapshots)
             powers.given[np.ix_(snapshots, monitor.circuit.sources)] = monitor.flow.source_power(reading.state)
             if monitor.stores:
                 monitor.mind_capacity(reading, self._highest_energy(monitor))
             self.excess[part][snapshots] = np.nan_to_num(reading.alarm.max(axis=1), nan=NO_SOLUTION)
             wanted = monitor.worst(reading, KEPT if number == 0 else self.pace.kept)
-            if self.pace.redraws(number):
-                for group in groups:
-                    self._redraw(part, group, reading, wanted)
+            for group in groups:
+                self._redraw(part, group, reading, wanted)
             if wanted.any():
                 self._add(part, groups, monitor.cuts(reading, wanted), number)
             for cuts in collapse_cuts(monitor, reading):
@@ -200,8 +207,11 @@ class Dispatcher:
         energy = stored_energy(self.stages, self._schedules())[monitor.part.stage]
         return np.asarray(monitor.grid.timeline.by_scenario(energy)[:, :, monitor.master].max(axis=1))
 
+    def _excesses(self, group: Group) -> Floats:
+        return np.concatenate([excess[self._snapshots(part, [group])] for part, excess in enumerate(self.excess)])
+
     def _excess(self, group: Group) -> float:
-        return max(float(excess[self._snapshots(part, [group])].max()) for part, excess in enumerate(self.excess))
+        return float(self._excesses(group).max())
 
     def _schedules(self) -> list[Schedule]:
         return [powers.schedule() for powers in self.powers]
@@ -214,7 +224,7 @@ class Dispatcher:
 
     def _holds(self, group: Group) -> bool:
         tangled = group.program is not None and group.program.tangled
-        return self._excess(group) <= PASSES and self._overspent() <= 10 * SPARE_CHANGE and not tangled
+        return self._excess(group) <= PASSES and self._overspent() <= tuning.OVERSPENDING_PASSES and not tangled
 
     def _failures(self) -> list[list[Failure]]:
         """By stage. They describe the group that fares worst."""

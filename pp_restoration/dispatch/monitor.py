@@ -1,5 +1,6 @@
 """Watches the limits of one energised part, and turns each breach into a cut for the dispatch."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +93,12 @@ class Monitor:
             self.tolerance[:, self.surplus] = np.maximum(
                 np.minimum(self.tolerance[:, self.surplus], band), _NARROWEST_MW
             )
+
+    def linearised(self) -> "Monitor":
+        """The same limits under the linear flow, which always has a solution."""
+        twin = copy.copy(self)
+        twin.flow = self.flow.linear if isinstance(self.flow, AcFlow) else self.flow
+        return twin
 
     def point(self, served: Complexes, output: Complexes) -> tuple[Complexes, Floats]:
         """What the flow needs of a dispatch: the injections, and the master's planned power."""

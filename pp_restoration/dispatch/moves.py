@@ -6,9 +6,12 @@ from pp_restoration.arrays import Complexes, Floats, Ints
 from pp_restoration.dispatch.monitor import Cuts, Monitor
 from pp_restoration.model.devices import Devices, Injection
 from pp_restoration.model.writers import ArrayProgram
+from pp_restoration.network.topology import Topology
 
 # Less than this is the solver's rounding, and no move.
 _NOISE_MW = 1e-9
+# Keeps a calm dispatch from making moves for nothing. Far less than a MW of flow.
+_ANY_MOVE = 0.01
 
 
 class Moves:
@@ -32,6 +35,16 @@ class Moves:
 
     def periods(self, snapshots: Ints) -> Ints:
         return np.searchsorted(self.snapshots, snapshots)
+
+    def steering(self, topology: Topology) -> Ints:
+        """The columns of the moves that change injections. Those of a master only plan what it will have to give."""
+        of_master = self.is_unit & np.isin(self.element, np.flatnonzero(topology.masters))
+        return np.asarray(self.column[(self.effect != 0) & ~of_master])
+
+    def stir(self) -> Floats:
+        """Period by move: how much a unit of it adds to the flows. Serving and generating do, and so does any Q."""
+        adds_power = np.where(self.is_unit, self.effect.real, -self.effect.real)
+        return np.asarray(adds_power + _ANY_MOVE * (self.effect != 0))
 
     def slopes(self, monitor: Monitor, cuts: Cuts) -> Floats:
         """Cut by move: what a unit of the move adds to the excess."""

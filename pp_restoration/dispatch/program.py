@@ -84,6 +84,9 @@ class DispatchProgram:
         self.x: Floats = np.zeros(len(program.lower))
         self.duals: Floats = np.zeros(0)
         self.strained_rounds = 0
+        steered = [moves.steering(stage.topology) for moves, stage in zip(self.moves, stages, strict=True)]
+        self.steered = np.concatenate(steered)
+        self.most, self.reach = program.upper[self.steered], 1.0
 
     @property
     def strained(self) -> bool:
@@ -135,17 +138,39 @@ class DispatchProgram:
         self.rows[part] = Rows(*(values[kept] for values in self.rows[part]))
         self.cuts[part] = self.cuts[part].take(kept)
 
-    def solve(self, untangle: bool) -> None:
-        """Raises an OutOfTimeError once the time is up."""
+    def drop_all_cuts(self) -> None:
+        for rows in self.rows.values():
+            self.program.drop_rows(rows.row)
+        self.rows, self.cuts = {}, {}
+
+    def confine(self, centre: Floats, reach: float) -> None:
+        """Keep each move that the flow feels within a share, `reach`, of its range from where it is in `centre`."""
+        self.reach, at = reach, centre[self.steered]
+        self.program.lower[self.steered] = np.maximum(at - reach * self.most, 0)
+        self.program.upper[self.steered] = np.minimum(at + reach * self.most, self.most)
+
+    def calm(self) -> Linear:
+        """An objective that keeps the flows as small as can be."""
+        coefficients = np.zeros(len(self.program.lower))
+        for moves in self.moves:
+            np.add.at(coefficients, moves.column, moves.stir())
+        return Linear(coefficients)
+
+    def solve(self, untangle: bool, objective: Linear | None = None) -> None:
+        """For the usual aims, unless an `objective` is given. Raises an OutOfTimeError once the time is up."""
         solve = self.untangler.solve if untangle else self.untangler.relaxed
         self._mind_the_time()
         self.program.upper[self.strains] = 0
-        solution = solve(self.objective)
+        solution = solve(objective or self.objective)
         self.strained_rounds = self.strained_rounds + 1 if solution.x is None else 0
         if self.strained:
             self._mind_the_time()
             self.program.upper[self.strains] = np.inf
-            solution = solve(Linear(np.bincount(self.strains, minlength=len(self.program.lower)).astype(float)))
+            strain = Linear(np.bincount(self.strains, minlength=len(self.program.lower)).astype(float))
+            solution = solve(strain)
+            if solution.x is None and self.reach < 1:  # Banning the rivals of a move can take more room than there is.
+                self.confine(self.x, 1.0)
+                solution = solve(strain)
         if solution.x is None:
             self._mind_the_time()
             raise SolverError("the solver found no dispatch, even with all limits of the network lifted")

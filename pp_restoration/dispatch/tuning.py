@@ -14,30 +14,29 @@ PASSES = 0.1
 NO_SOLUTION = 1e6
 # A budget counts as kept within this much money, which is the solver's tolerance.
 SPARE_CHANGE = 1e-7
+# What passes when trimming the budget gets no nearer.
+OVERSPENDING_PASSES = 10 * SPARE_CHANGE
 
-# Nearly every dispatch ends within ten rounds. The rest are for those that close in on many limits at once.
-ROUNDS = 40
+# Nearly every dispatch ends within ten rounds. The rest are for those that need a trust region.
+ROUNDS = 80
 # A dispatch that cannot hold gets so many rounds to find how to break its limits least.
 STRAINED_ROUNDS = 8
-# One that is strained where the flow has no solution gets so many, since each of their cuts is only a rough one.
-UNSOLVED_ROUNDS = 3
+# The linear flow's cuts are all but exact, so a calm dispatch is found in a few rounds.
+CALM_ROUNDS = 10
 
 # Up to so many snapshots are cheap enough to converge exactly.
-_FEW_SNAPSHOTS = 8
+FEW_SNAPSHOTS = 8
 # A cut is tightened by a multiple of the breach that it answers, as the next breach will be smaller than that.
 _MARGIN_PER_EXCESS = 4.0
 # But by no more than this, which costs about 0.05 % of a master's rating.
-_USUAL_MARGIN = 0.25
-# If the usual margin has not ended it after so many rounds, the margin grows by this factor in each further one.
-_USUAL_ROUNDS, _MARGIN_GROWTH = 10, 1.5
-# Cuts are redrawn for so many rounds after margins begin. Then they stay, so that the rounds cannot go in circles.
-_REDRAWING_ROUNDS = 8
+_MOST_MARGIN = 0.25
 
 
 class Pace(NamedTuple):
     """How exactly the rounds converge."""
 
     exact_rounds: int  # the first rounds, whose cuts get no margin
+    free_rounds: int  # the first rounds, before a trust region forces them to an end
     kept: float  # a smaller excess gets no further cut
     too_strict: float  # a binding cut that overstates the excess by more than this is redrawn
 
@@ -45,16 +44,12 @@ class Pace(NamedTuple):
         """How far to tighten the cuts of round `number`, given the excess at which each was drawn."""
         if number < self.exact_rounds:
             return np.zeros(len(excess))
-        overdue = max(number - self.exact_rounds - _USUAL_ROUNDS, 0)
-        return np.clip(_MARGIN_PER_EXCESS * excess, 0, _USUAL_MARGIN * _MARGIN_GROWTH**overdue)
-
-    def redraws(self, number: int) -> bool:
-        return number < self.exact_rounds + _REDRAWING_ROUNDS
+        return np.clip(_MARGIN_PER_EXCESS * excess, 0, _MOST_MARGIN)
 
 
-EXACT = Pace(exact_rounds=8, kept=KEPT, too_strict=10 * KEPT)
-QUICK = Pace(exact_rounds=1, kept=PASSES, too_strict=_USUAL_MARGIN)
+EXACT = Pace(exact_rounds=16, free_rounds=14, kept=KEPT, too_strict=10 * KEPT)
+QUICK = Pace(exact_rounds=1, free_rounds=10, kept=PASSES, too_strict=_MOST_MARGIN)
 
 
 def pace_for(snapshots: int) -> Pace:
-    return EXACT if snapshots <= _FEW_SNAPSHOTS else QUICK
+    return EXACT if snapshots <= FEW_SNAPSHOTS else QUICK
