@@ -78,7 +78,7 @@ class Headroom:
         starts, nearness = self.flow.starts, []
         voltages, sources = slice(starts[1]), slice(starts[2], None)
         for side, limit in ((1, high), (-1, low)):
-            room, ease = side * (limit - values), easing("", limit)
+            room, ease = side * (limit - values), EASING * np.abs(limit)
             ease[:, voltages] = easing("vm_pu", limit[:, voltages])
             finite = np.isfinite(limit)
             # The share of all that is missing which would reach the limit.

@@ -6,6 +6,7 @@ import pytest
 
 import pp_restoration as ppr
 from pp_restoration.api.pareto import fuzzy_choice
+from tests.support.nets import add_tie, feeder
 
 OUTAGE = {"line": [0]}
 OBJECTIVES = ["weighted_unserved_mwh", "cost"]
@@ -135,3 +136,17 @@ def test_a_point_that_hit_the_time_limit_says_so(island):
 def test_bad_settings_are_named(island, arguments, named):
     with pytest.raises(ppr.InputError, match=named):
         ppr.pareto_front(island, OUTAGE, **arguments)
+
+
+def test_a_front_against_operations_shows_what_each_further_one_buys(tmp_path):
+    """Three dark loads of 3, 2 and 1 MW have a tie each."""
+    net, outages = feeder([3.0, 2.0, 1.0]), {"line": [0, 1, 2]}
+    for bus in (1, 2, 3):
+        add_tie(net, 0, bus)
+    front = ppr.pareto_front(net, outages, against="operations", write_to_net=False)
+    assert front.table.switch_operations.tolist() == front.table.budget.tolist() == [0, 1, 2, 3]
+    assert front.table.unserved_mwh.tolist() == pytest.approx([6, 3, 1, 0])
+    assert front.table.membership.tolist() == pytest.approx([0, 1 / 2, 1 / 3, 0])
+    assert "more operations" in front.compromise.dark_zones.remedy[1]
+    front.save(tmp_path / "front.json")
+    assert ppr.load(tmp_path / "front.json").against == "operations"
