@@ -14,6 +14,10 @@ from pp_restoration.files.table import Cell, Table, as_key, as_text, is_note
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u202f\u2019])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# As accounting formats and SAP write a negative number.
+_NEGATIVE = re.compile(r"\((\d.*)\)|(\d.*)-")
+# The minus sign, and the full-width digits and marks of East Asian keyboards.
+_PLAIN_SIGNS = {0x2212: "-", **{ord(sign) + 0xFEE0: sign for sign in "0123456789.,+-%"}}
 
 
 def read_numbers(
@@ -73,7 +77,9 @@ def _decimal_mark(table: Table, headings: Sequence[str]) -> str | None:
 def _number(cell: Cell, mark: str | None, is_share: bool) -> float:
     if cell == "":
         raise ValueError("is empty; give a number")
-    text = as_text(cell).replace("\u2212", "-").removeprefix("'")
+    text = as_text(cell).translate(_PLAIN_SIGNS).removeprefix("'")
+    if negative := _NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     percent = is_share and text.endswith("%")
     text = text[:-1].rstrip() if percent else text
     if _EITHER.fullmatch(text):

@@ -14,9 +14,22 @@ from unicodedata import normalize
 from pp_restoration.errors import Flaw, RestorationWarning
 from pp_restoration.network.tables import Tables
 
-# What a file that is not Unicode is read as, and the other code pages that Windows saves in.
+# What a file that is not Unicode is read as, and the other encodings that it may have.
 GUESSED_ENCODING = "cp1252"
-_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "gbk", "cp932", "cp949", "cp950", "cp850", "mac_roman")
+_CODE_PAGES = (
+    "utf-8",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "gbk",
+    "cp932",
+    "cp949",
+    "cp950",
+    "cp850",
+    "mac_roman",
+)
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 _MOST_ELEMENTS = 100_000  # in one list, for a table that has fewer
 _MOST_HINTS = 20  # Each takes a pass over all names.

@@ -68,6 +68,7 @@ def test_what_pandas_saves_comes_back(tmp_path, save):
         ("step;load.p_mw.0\n0;1.234\n1;0.5", [1.234, 0.5]),
         ("step;load.p_mw.0\n0;1.234,5\n1;1 234,5\n2;\u22121,5E-1", [1234.5, 1234.5, -0.15]),
         ('step,load.p_mw.0\n0,"1,234.5"\n1,"1,000,000"', [1234.5, 1e6]),
+        ("load.p_mw.0\n(0.5)\n0.25-\n\uff11\uff0e\uff15", [-0.5, -0.25, 1.5]),
         ("load.p_mw.0\n0,5\n1,250", [0.5, 1.25]),
     ],
 )
