@@ -65,9 +65,11 @@ def _decimal_mark(table: Table, headings: Sequence[str]) -> str | None:
     """Return the decimal mark that the file's clear cases agree on; without any, the one its delimiter goes with."""
     marks: set[str] = set()
     for heading in headings:
+        texts = [cell for cell in table.columns[heading] if isinstance(cell, str)]
+        joined = "".join(texts)
         for mark in {".", ","} - marks:
-            marked = (cell for cell in table.columns[heading] if isinstance(cell, str) and mark in cell)
-            if any(_PLAIN.fullmatch(cell) and not _EITHER.fullmatch(cell) for cell in marked):
+            marked = (text for text in texts if mark in text)
+            if mark in joined and any(_PLAIN.fullmatch(text) and not _EITHER.fullmatch(text) for text in marked):
                 marks.add(mark)
     if marks:
         return marks.pop() if len(marks) == 1 else None

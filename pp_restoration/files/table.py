@@ -161,7 +161,8 @@ def _is_comment(cells: list[Cell]) -> bool:
 
 
 def _score(cells: list[Cell], recognise: Recognise) -> int:
-    return len({cell for cell in cells if isinstance(cell, str) and cell and recognise(cell)})
+    words = {cell for cell in cells if isinstance(cell, str) and any(map(str.isalpha, cell))}
+    return sum(bool(recognise(word)) for word in words)
 
 
 def _find_header(rows: list[Row], recognise: Recognise) -> tuple[int, int]:
@@ -203,11 +204,18 @@ def _best_sheet(path: FilePath, data: bytes, recognise: Recognise) -> list[Row]:
 
 def _filled(rows: Iterable[tuple[int, list[Any]]]) -> Iterator[Row]:
     for number, values in rows:
-        cells = [_cell(value) for value in values]
+        cells = _cells(values)
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
             yield number, cells
+
+
+def _cells(values: list[Any]) -> list[Cell]:
+    # A year's CSV file has millions of cells, and hardly a row that needs more than this.
+    if set(map(type, values)) == {str} and (text := "".join(values)).isascii() and '="' not in text:
+        return list(map(str.strip, values))
+    return [_cell(value) for value in values]
 
 
 def _cell(value: object) -> Cell:

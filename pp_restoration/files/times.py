@@ -14,6 +14,8 @@ _HOURS = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?:\s*[AaPp][Mm])?"
 _CLOCK = re.compile(r"(?:(\d{1,4}) days?,? )?(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*([ap]m)?", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{1,4}(?!\d)|\d{8}[T ]|(?=.*\d{4}|\d+-).*\b[A-Za-z]{3,9}\b.*\d\d")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([-./])(\d{1,2})\2")
+# pandas is quick with ISO dates, and with others only if it is told their layout.
+_DOTTED, _DOTTED_LAYOUT = re.compile(r"\d\d\.\d\d\.\d{4} \d\d:\d\d"), "%d.%m.%Y %H:%M"
 _OFFSET = re.compile(r":\d\d(\.\d+)?\s*(Z|UTC|GMT|[+-]\d\d?(:?\d\d)?)$", re.IGNORECASE)
 _UTC_BEFORE_OFFSET = re.compile(r"(UTC|GMT)\s*(?=[+-]\d)")  # dateutil reads UTC+1 with the opposite sign
 _ZONE_NAME = re.compile(r"(?<=[\dMm])\s*\(?\b(?!AM|PM)([A-Z]{2,3}[TZ](/[A-Z]{3,4})?|UTC|Uhr)\)?$")
@@ -94,8 +96,9 @@ def date_readings(texts: Sequence[str]) -> list[pd.DatetimeIndex]:
 def _parse(texts: Sequence[str], day_first: bool) -> pd.DatetimeIndex:
     # pandas would also take "now" or "7" for a date, and knows no 24:00.
     dates = [_MIDNIGHT.sub("00:00", text) if is_date(text) else None for text in texts]
+    layout = _DOTTED_LAYOUT if day_first and all(date and _DOTTED.fullmatch(date) for date in dates) else "mixed"
     with warnings.catch_warnings(action="ignore", category=FutureWarning):  # of a zone's name that is dropped
-        stamps = pd.to_datetime(dates, format="mixed", dayfirst=day_first, utc=True, errors="coerce")
+        stamps = pd.to_datetime(dates, format=layout, dayfirst=day_first, utc=True, errors="coerce")
     stamps = stamps.where((stamps.year > _YEARS[0]) & (stamps.year < _YEARS[1]))
     stamps += pd.to_timedelta([int(bool(_MIDNIGHT.search(text))) for text in texts], unit="D")
     return (stamps if has_offset(texts[0]) else stamps.tz_localize(None)).round("s")
