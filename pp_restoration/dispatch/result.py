@@ -20,7 +20,6 @@ class Failure:
     blame: Floats  # a weight per snapshot
     overspent: float
     timed_out: bool = False  # the time was up before the dispatch had ended
-    proven: bool = False
 
 
 @dataclass(frozen=True)

@@ -69,8 +69,6 @@ class Devices:
         if not len(rows):
             return
         mean = self.periods.mean(power)
-        if isinstance(table, Loads):
-            mean = mean * (1 + self.periods.safety * ~self.problem.protected[table.node[rows]])
         items = np.broadcast_to(gate, mean.shape)
         self.fixed.append(Injection(table, rows, items, mean, np.ones(mean.shape)))
         self.count(items, **tallies)

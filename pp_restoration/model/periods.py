@@ -20,7 +20,6 @@ class Periods:
     shares: csr_array  # period by snapshot; each row sums to 1
     hours: Floats  # weight in the objective
     steps: int = 0  # above 0 if the periods are whole scenarios of that many steps, in order
-    safety: float = 0.0  # extra share on the power that restoring adds; above 0 the model is no relaxation
     prices: Floats | None = None  # period by part of the grid: how scarce power is expected to be
 
     @classmethod
@@ -38,9 +37,9 @@ class Periods:
         return cls(csr_array(hours / totals[:, None]), totals, prices=prices)
 
     @classmethod
-    def probe(cls, weights: Floats, safety: float = 0.0) -> Self:
+    def probe(cls, weights: Floats) -> Self:
         """One period that must be feasible, and does not count in the objective."""
-        return cls(csr_array(weights[None] / weights.sum()), np.zeros(1), safety=safety)
+        return cls(csr_array(weights[None] / weights.sum()), np.zeros(1))
 
     def __len__(self) -> int:
         return len(self.hours)
