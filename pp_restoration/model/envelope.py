@@ -5,6 +5,7 @@ The search's lower bound rests on these, so each follows from the power flow equ
 
 import numpy as np
 
+from pp_restoration.model.rise import highest_rise
 from pp_restoration.arrays import Complexes, Floats
 from pp_restoration.model.devices import Devices
 from pp_restoration.model.sketch import Sketch
@@ -78,11 +79,13 @@ class Envelope:
         return level.T
 
     def _rise(self) -> Floats:
-        """The most that feeding in lifts a voltage: as if all of it flowed back through every branch."""
-        branches = self.devices.problem.grid.branches
-        z = branches.z[self.sketch.branches] * np.maximum(branches.turns[self.sketch.branches, 0], 1) ** 2
-        lifting = [power[positive(power) != 0] for power in self.most_in]
-        return np.array([2 * np.maximum((np.conj(z[:, None]) * power).real, 0).sum() for power in lifting])
+        """The most that feeding in lifts a squared voltage above that of its source."""
+        problem, rows = self.devices.problem, self.sketch.branches
+        branches, units = problem.grid.branches, problem.grid.units
+        z = branches.z[rows] * np.maximum(branches.turns[rows, 0], 1) ** 2
+        sources = set(units.node[roots(problem.grid) | problem.candidates].tolist())
+        all_firm = problem.options.shedding == "none"
+        return np.array([highest_rise(branches.node[rows], z, power, sources, all_firm) for power in self.most_in])
 
 
 def positive(power: Complexes) -> Complexes:

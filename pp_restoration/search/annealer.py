@@ -33,9 +33,8 @@ class Annealer:
         )
         self.links = int(net.links["movable"].sum())
         values = estimator.problem.grid.timeline.size * int(estimator.sketch.area.sum())
-        self.work_per_round = np.clip(
-            tuning.work_per_dispatched_value * values, tuning.work_per_round, tuning.most_work_per_round
-        )
+        self.work_per_dispatch = tuning.work_per_dispatched_value * values
+        self.work_per_round = min(max(self.work_per_dispatch, tuning.work_per_round), tuning.most_work_per_round)
         self.work, self.failures, self.hurried = 0, 0, False
 
     def proposals(self, best: Incumbent, hints: Sequence[Topology], clock: Clock, patience: int) -> Iterator[Topology]:
@@ -102,13 +101,15 @@ class Annealer:
         first_heat = cooling.first_heat * max(mean_load / self.tuning.hot.first_heat, 1.0)
         last_heat = min(cooling.last_heat, first_heat)
         started, seconds, spell = clock.elapsed, clock.remaining * _SHARE_OF_TIME, 0
-        work_before = estimator.bench.work[0]
+        boost, work_before = 1.0, estimator.bench.work[0]
         while spell < _SPELLS and seconds > 0:
             part = spell / (_SPELLS - 1)
             heat = first_heat * (last_heat / first_heat) ** part
             penalty = cooling.first_penalty * (cooling.last_penalty / cooling.first_penalty) ** part
-            course = Spell(heat, penalty, moves, effort * self.work_per_round / _SPELLS)
+            course = Spell(heat, penalty * boost, moves, effort * self.work_per_round / _SPELLS)
             anneal(net, walk, estimator.bench, self.dice, estimator.prices, self.tuning.moves, course)
+            if estimator.estimate(walk.here.live).breach:
+                boost *= 1 + (self.tuning.boost - 1) * part
             due = int(_SPELLS * (clock.elapsed - started) / seconds)
             self.hurried |= due > spell + 1
             spell = max(spell + 1, due)

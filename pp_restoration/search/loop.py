@@ -61,24 +61,27 @@ class Search:
         options, tuning = self.area.problem.options, self.tuning
         if options.method == "auto" and not self.best.is_perfect:
             # Where the MILP decides, the annealer only gives it a start.
-            patience = 1 if self.area.prover.is_small else tuning.patience
+            prover = self.area.prover
+            patience = 1 if prover.is_small and prover.is_chronological else tuning.patience
             self._try("annealing", self.annealer.proposals(self.best, self.hints, clock, patience), clock)
             self._try("leaving out", leave_out_operations(self.annealer.estimator, self.best, tuning), clock)
             self.cut_short |= self.annealer.hurried
 
-    def prove(self, clock: Clock, with_bound: bool) -> None:
-        """Let the MILP decide if it can or is told to. Otherwise take the bound of its relaxation."""
-        best, options = self.best, self.area.problem.options
+    def prove(self, clock: Clock, share: float, with_bound: bool) -> None:
+        """Give the MILP about as long as the plan took, unless it decides. `share` is the area's in the grid."""
+        best, tuning, options = self.best, self.tuning, self.area.problem.options
         if best.is_perfect:
             return
         prover = self.area.prover
         if options.prove and options.method == "auto" and not prover.is_small and not best.is_proven:
-            early = clock.share(self.tuning.annealing_share_to_prove)
-            self._try("annealing", self.annealer.proposals(best, (), early, self.tuning.patience_to_prove), clock)
-        if prover.is_small or options.prove or options.method == "direct":
-            self._try("the MILP", prover.proposals(best, clock), clock)
-        elif with_bound and not best.is_proven:
-            prover.relax(best, self.annealer.work, clock)
+            early = clock.share(tuning.annealing_share_to_prove)
+            self._try("annealing", self.annealer.proposals(best, (), early, tuning.patience_to_prove), clock)
+        if prover.decides:
+            self._try("the MILP", prover.proposals(best, np.inf, clock), clock)
+        elif with_bound:
+            work = self.annealer.work + self.annealer.work_per_dispatch * len(best.tried)
+            work = max(work, share * tuning.least_work_to_prove * prover.is_small)
+            self._try("the MILP", prover.proposals(best, work, clock), clock)
         self.cut_short |= clock.expired
 
     def finish(self, clock: Clock) -> None:

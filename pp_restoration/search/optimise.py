@@ -73,7 +73,8 @@ class Optimiser:
             for number, search in enumerate(open_ones):
                 search.find(clock.share(1 / (len(open_ones) - number)))
             for number, search in enumerate(open_ones):
-                search.prove(clock.share(tuning.TUNING.share_before_finish / (len(open_ones) - number)), with_bound)
+                turn = clock.share(tuning.TUNING.share_before_finish / (len(open_ones) - number))
+                search.prove(turn, 1 / len(open_ones), with_bound)
                 search.finish(clock)
         return self._optimum([search.best for search in searches], any(search.cut_short for search in searches))
 

@@ -36,29 +36,57 @@ class Prover:
         self.is_small = bool(self.free.sum() <= tuning.small_links and scope.area.sum() <= tuning.small_nodes)
         self.is_chronological = self.direct or time.size <= tuning.few_snapshots
         self.is_tiny = self.is_chronological and self.free.sum() * time.size <= tuning.tiny_links
-        self.detailed: Flags = scope.area & (self.direct or scope.area.sum() <= tuning.milp_detail)
+        self.detailed: Flags = scope.area & (
+            self.direct or (self.is_chronological and scope.area.sum() <= tuning.milp_detail)
+        )
         self.groups = list(tuning.milp_groups)
         if self.is_chronological:
             self.periods = Periods.chronological(time, list(range(time.scenarios)))
         else:
             self.periods = group_by_strain(problem, scope.area, 2 if problem.options.shedding == "continuous" else 1)
         self._model: SwitchModel | None = None
-        self._strict = False
+        self._strict, self.work = False, np.inf
 
-    def relax(self, best: Incumbent, work: float, clock: Clock) -> None:
-        """Raise the bound by the relaxation, in about as long as the annealer's `work` took."""
-        size = len(self.periods) * (2 * self.free.sum() + self.scope.nodes(0).sum())
-        rounds = min(round(work / (size * self.tuning.work_per_relaxed_arc)), self.tuning.cut_rounds)
-        if self.is_complete and rounds and not clock.expired:
-            model = self._current(best, [], probes=[])
-            best.raise_bound(model.relax(rounds, best.value - best.scales.tolerance, clock))
+    @property
+    def decides(self) -> bool:
+        """Whether the MILP is left to finish, whatever it takes."""
+        return self.direct or self.problem.options.prove or (self.is_small and self.is_chronological)
 
-    def proposals(self, best: Incumbent, clock: Clock) -> Iterator[Topology]:
+    def proposals(self, best: Incumbent, work: float, clock: Clock) -> Iterator[Topology]:
+        """Unless the MILP decides, it may take about `work`. If that is too little to branch, it only relaxes."""
         self._set_strict(False)
+        self.work = np.inf if self.decides else work
         set_aside: list[tuple[Topology, Flags]] = []
-        yield from self._serving_more(best, set_aside, clock)
+        if self.decides or (self.is_small and self._affords_branching):
+            yield from self._serving_more(best, set_aside, clock)
+        elif self.is_complete and not best.is_proven:
+            self._relax(best, clock)
         if (self.is_tiny or self.direct) and best.best.holds:
             yield from self._tidier(best, set_aside, clock)
+
+    def _work_to_relax(self, periods: int) -> float:
+        """The time of a linear program grows with the square of its size."""
+        arcs = 2 * self.free.sum() + self.tuning.fixed_arc * (self.scope.nodes(0) | self.detailed).sum()
+        return float(self.tuning.work_per_pair_of_arcs * (periods * arcs) ** 2)
+
+    @property
+    def _work_to_branch(self) -> float:
+        return self.tuning.relaxations_per_branching * self._work_to_relax(len(self.periods) + len(self._probes))
+
+    @property
+    def _affords_branching(self) -> bool:
+        return self._work_to_branch <= self.work
+
+    @property
+    def _probes(self) -> list[Periods]:
+        return [] if self.is_chronological else self.probes
+
+    def _relax(self, best: Incumbent, clock: Clock) -> None:
+        """The first round gives nearly all of the bound, so it may overrun."""
+        share = self.work / self._work_to_relax(len(self.periods))
+        if share * self.tuning.overrun_to_relax >= 1 and not clock.expired:
+            model, rounds = self._current(best, [], probes=[]), int(np.clip(share, 1, self.tuning.root_rounds))
+            best.raise_bound(model.relax(rounds, best.value - best.scales.tolerance, clock))
 
     def _serving_more(
         self, best: Incumbent, set_aside: list[tuple[Topology, Flags]], clock: Clock
@@ -70,9 +98,10 @@ class Prover:
         idle = 0
         while idle < (tuning.most_failures if exhaustive or self.is_tiny else tuning.milp_rounds) and not clock.expired:
             cutoff = min(best.least if self.is_tiny else best.value - gap, best.value) - gap
-            if cutoff <= best.bound or (best.is_proven and not self.is_tiny):
+            if cutoff <= best.bound or (best.is_proven and not self.is_tiny) or not self._affords_branching:
                 return
-            model = self._current(best, set_aside, self.probes)
+            self.work -= self._work_to_branch
+            model = self._current(best, set_aside, self._probes)
             proves = self.is_complete and not set_aside and not self._strict
             if not idle:
                 model.settle(best.best.topology, model.value, clock)
@@ -107,7 +136,7 @@ class Prover:
             entry for entry in set_aside if not best.has_tried(entry[0]) or not best.challenge(entry[0], clock).holds
         ]
         for _ in range(self.tuning.milp_rounds):
-            model = self._current(best, failed, self.probes)
+            model = self._current(best, failed, self._probes)
             model.limit(model.value, best.ceiling)
             cutoff = best.best.score.total(best.scales.prices) - self.tuning.tidier_by
             effort = Effort(clock.remaining * _SHARE_TO_BRANCH, NOISE, self.tuning.milp_nodes, cutoff=cutoff)
@@ -170,10 +199,9 @@ class Prover:
         if self._model is None:
             sketch = make_sketch(self.problem, self.scope.area, self.free, self.detailed)
             self._model = SwitchModel(self.problem, sketch, self.periods, self.scales, self.tuning, self._strict)
-            self._model.tangents[0].seed(self.tuning.tangents)
         model = self._model
-        for probe in [] if self.is_chronological else probes[len(model.tangents) - 1 :]:
-            model.add_periods(probe).seed(self.tuning.tangents)
+        for probe in probes[len(model.tangents) - 1 :]:
+            model.add_periods(probe)
         model.begin(best.caps)
         for topology, nodes in set_aside:
             model.exclude(topology, nodes)

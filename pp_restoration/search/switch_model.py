@@ -58,6 +58,8 @@ class SwitchModel:
         flow = add_operation(self.model, self.switching, periods)
         self.program.sync()
         self.tangents.append(Tangents(self.program, flow))
+        # On means of snapshots, first cuts slow the solver more than they help it.
+        self.tangents[-1].seed(self.tuning.tangents if periods.steps else ())
         return self.tangents[-1]
 
     def begin(self, caps: Caps) -> None:
@@ -93,7 +95,10 @@ class SwitchModel:
 
     def branch(self, aim: Linear, effort: Effort) -> tuple[Solution, Topology | None]:
         self.program.sync()
+        # HiGHS takes no cutoff in a MIP, so it is a row too.
+        below = self.program.add_limit(aim, effort.cutoff)
         solution = self.program.solve(aim, effort)
+        self.program.drop_rows(below)
         if solution.x is None:
             return solution, None
         self._tighten(solution.x, self.precision)

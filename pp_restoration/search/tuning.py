@@ -46,6 +46,7 @@ class Tuning(NamedTuple):
     hot: Cooling = Cooling(2.0, 0.02, 1.0, 10.0)
     # Keeps the layout of the best plan, and reworks its edges.
     warm: Cooling = Cooling(0.3, 0.02, 1.5, 10.0)
+    boost: float = 2.0  # on the penalty after a late spell that ends beyond the limits, so that the walk comes back
     moves_per_link: int = 100  # in a full round
     short_round: float = 0.1  # the share of that for a descent, for mending, and once all load is served
     work_per_round: float = 2e7  # visited nodes: about a fifth of a second
@@ -81,7 +82,11 @@ class Tuning(NamedTuple):
     cut_rounds: int = 10  # on one topology; each round about quarters the error
     loss_precision: float = 1e-3  # the share of the losses that may go uncounted
     loss_precision_of_means: float = 0.02  # groups and relaxations are rougher than that anyway
-    work_per_relaxed_arc: float = 5e4  # what a round on the relaxation costs, to weigh it against the annealing
+    work_per_pair_of_arcs: float = 400.0  # a relaxation takes about this times the square of its arcs
+    fixed_arc: float = 0.3  # what a branch without a switch counts for in that
+    relaxations_per_branching: float = 5.0
+    overrun_to_relax: float = 3.0
+    least_work_to_prove: float = 2e8  # in a grid of small areas, however soon their plans were found
 
 
 TUNING = Tuning()
