@@ -40,7 +40,7 @@ class Annealer:
     def proposals(self, best: Incumbent, hints: Sequence[Topology], clock: Clock, patience: int) -> Iterator[Topology]:
         """Descend once, and then anneal hot and warm in turns, until `patience` rounds in a row bring nothing."""
         tuning, estimator = self.tuning, self.estimator
-        cooling, effort, rounds, idle = tuning.descent, tuning.short_round, 0, 0
+        cooling, effort, full, rounds, idle = tuning.descent, tuning.short_round, 1.0, 0, 0
         while (
             idle < patience and rounds < patience * tuning.rounds_per_patience and self.failures < tuning.most_failures
         ):
@@ -53,7 +53,9 @@ class Annealer:
             gain = before.score.total(best.scales.prices) - best.best.score.total(best.scales.prices)
             idle = 0 if not rounds or gain > tuning.gain or not before.holds else idle + 1
             cooling, rounds = tuning.warm if rounds % 2 else tuning.hot, rounds + 1
-            effort = tuning.short_round if best.value <= NOISE else 1.0
+            if rounds > 2 and gain > tuning.large_gain:
+                full = min(2 * full, tuning.most_work_per_round / self.work_per_round)
+            effort = tuning.short_round if best.value <= NOISE else full
 
     @property
     def _is_slow(self) -> bool:
@@ -121,13 +123,14 @@ class Annealer:
         """Add a probe for each failure. Where that one is known, plan its tree for more load, or set the tree aside."""
         estimator, tuning = self.estimator, self.tuning
         self.failures += 1
-        estimator.grow(estimator.live_in(dispatch.schedule.topology))
+        expected = estimator.estimate(estimator.live_in(dispatch.schedule.topology))
         trees = estimator.forest.trees[: estimator.forest.tally["trees"][0]].copy()
         roots = estimator.problem.grid.units.node[estimator.reduction.sources[trees["source"]]]
         for failure in dispatch.failures:
-            if failure.overspent:
-                estimator.prices = estimator.prices._replace(budget=estimator.prices.budget - failure.overspent)
-            elif not estimator.probes.learn(failure.blame):
+            if failure.overspent and estimator.prices.hard_budget:
+                budget = min(estimator.prices.budget, expected.cost) - failure.overspent
+                estimator.prices = estimator.prices._replace(budget=max(budget, 0.0))
+            elif failure.overspent or not estimator.probes.learn(failure.blame):
                 failing, margins = trees[failure.nodes[roots]], estimator.net.margins
                 hopeless = failing["key"][margins[failing["source"]] > tuning.hopeless_margin]
                 margins[failing["source"]] = np.maximum(2 * margins[failing["source"]], tuning.first_margin)

@@ -40,6 +40,7 @@ class Estimate(NamedTuple):
     unserved: float
     score: float  # with operations and the other blemishes
     breach: float  # 0 for a forest that holds
+    cost: float
 
 
 class Bench(NamedTuple):
@@ -68,7 +69,7 @@ def new_bench(net: Reduced) -> Bench:
 @compiled
 def estimate(net: Reduced, forest: Forest, bench: Bench, prices: Prices, penalty: float, ceiling: float) -> Estimate:
     """All is infinite for a forest that is not allowed, or whose score and penalty are above `ceiling`."""
-    tally, refused = forest.tally[0], Estimate(np.inf, np.inf, np.inf)
+    tally, refused = forest.tally[0], Estimate(np.inf, np.inf, np.inf, np.inf)
     if tally.anchored < net.anchored or tally.operations > prices.most_operations:
         return refused
     unserved, breach, cost = net.worth, 0.0, 0.0
@@ -96,7 +97,7 @@ def estimate(net: Reduced, forest: Forest, bench: Bench, prices: Prices, penalty
     else:
         unserved += overspent
     score = unserved + blemishes + prices.cost * cost
-    return Estimate(unserved, score, breach) if score + penalty * breach <= ceiling else refused
+    return Estimate(unserved, score, breach, cost) if score + penalty * breach <= ceiling else refused
 
 
 @inner

@@ -1,6 +1,7 @@
 """The search in one area: propose, dispatch, check, learn."""
 
 import logging
+import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -77,7 +78,7 @@ class Search:
             early = clock.share(tuning.annealing_share_to_prove)
             self._try("annealing", self.annealer.proposals(best, (), early, tuning.patience_to_prove), clock)
         if prover.decides:
-            self._try("the MILP", prover.proposals(best, np.inf, clock), clock)
+            self._try("the MILP", prover.proposals(best, math.inf, clock), clock)
         elif with_bound:
             work = self.annealer.work + self.annealer.work_per_dispatch * len(best.tried)
             work = max(work, share * tuning.least_work_to_prove * prover.is_small)

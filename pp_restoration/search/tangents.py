@@ -47,7 +47,7 @@ class Tangents:
         lossy = (uncounted.sum(axis=1, keepdims=True) > allowed) & (
             uncounted * (losses > 0).sum(axis=1, keepdims=True) > allowed
         )
-        overloaded = (true > _NEAR_RATING * self.rating * np.minimum(voltage, 1)) & (
+        overloaded = (true > _NEAR_RATING * self.rating * np.clip(voltage, _UNUSED, 1)) & (
             missing > precision / 10 * true + 1e-7
         )
         return self._add(lossy | overloaded, point)

@@ -58,6 +58,7 @@ class Tuning(NamedTuple):
     annealing_share_to_prove: float = 0.1  # of the time; a better plan also shortens the proof
     share_before_finish: float = 0.9  # of the time, so that needless operations can still be left out
     gain: float = 0.05  # less than this is no reason to go on
+    large_gain: float = 0.5  # this late in the search, it shows that the rounds are too short, so they are doubled
     slack: float = 0.05  # the estimate's usual error: a forest this close to the best is dispatched too
     most_failures: int = 25  # dispatches that fail before a proposer gives up
     first_margin: float = 0.003  # on the load of a tree that failed, where no probe explains why; it then doubles
