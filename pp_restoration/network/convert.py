@@ -14,6 +14,7 @@ from pp_restoration.network.branches import read_branches, read_switches
 from pp_restoration.network.curves import read_curves
 from pp_restoration.network.grid import Grid, Nodes
 from pp_restoration.network.loads import read_loads
+from pp_restoration.network.phases import read_phases
 from pp_restoration.network.switch_ratings import rate_by_switches
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.timeline import Timeline
@@ -88,6 +89,7 @@ def read_grid(tables: Tables, timeline: Timeline) -> Grid:
     with_angles = bool(options.get("calculate_voltage_angles", True))
     units, switches = read_units(tables, timeline, with_angles), read_switches(tables, branches)
     grid = Grid(timeline, nodes, branches, switches, loads, units, read_curves(tables, units), with_angles)
+    grid = replace(grid, phases=read_phases(tables, grid))
     branches = rate_by_switches(tables, grid, vn_kv)
     return replace(grid, branches=branches, remarks=tuple(dict.fromkeys(tables.remarks)))
 

@@ -158,6 +158,14 @@ class Curve(NamedTuple):
         return -room[..., ~is_top].min(axis=-1), room[..., is_top].min(axis=-1)
 
 
+class Phases(NamedTuple):
+    """Bit masks of the phases that each branch carries, and that each load and unit is connected to."""
+
+    branches: Ints
+    loads: Ints
+    units: Ints
+
+
 @dataclass(frozen=True)
 class Grid:
     timeline: Timeline
@@ -169,6 +177,7 @@ class Grid:
     curves: dict[int, Curve] = field(default_factory=dict)  # by unit
     with_angles: bool = True
     remarks: tuple[str, ...] = ()  # how odd input was read
+    phases: Phases | None = None  # None if every branch has all three
 
     def beyond_curves(self, units: Ints, power: Complexes) -> Floats:
         """Snapshot by unit: the Mvar by which the `power` of `units` lies outside their curves. 0 without one."""

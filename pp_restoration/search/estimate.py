@@ -50,6 +50,7 @@ class Bench(NamedTuple):
     chords: Records
     pulls: Records
     pulled: Flags  # per lever: it was needed in some period
+    phases: Ints  # per row: those that reach it
     verdicts: Records
     work: Ints  # one count of visited nodes
 
@@ -61,6 +62,7 @@ def new_bench(net: Reduced) -> Bench:
         np.zeros(len(net.loops), CHORD),
         np.zeros(levers, PULL),
         np.zeros(levers, bool),
+        np.zeros(len(net.nodes), int),
         np.zeros(_REMEMBERED, VERDICT),
         np.zeros(1, int),
     )
@@ -115,9 +117,13 @@ def _judge(
     for key in net.set_aside:
         if key == tree.key:
             verdict.shortfall = _SET_ASIDE * net.load_mva
+    if net.phased:
+        verdict.shortfall += _SET_ASIDE * net.load_mva * _follow_phases(net, forest, number, bench.phases)
     for period in range(len(net.hours)):
         load_period(net, forest, number, period, rows, chords)
         _ready_levers(net, period, tree.source, rows, pulls, bench.pulled)
+        if net.phased:
+            verdict.loss += _turn_off_starved(net, period, rows, pulls, bench.phases)
         mended = repair(rows, chords, net.loop_z, pulls, net.lossy, allowance - verdict.loss - fine * verdict.shortfall)
         bench.work[0] += _WORK_PER_SWEEP * (mended.sweeps + 1) * (len(rows) + len(chords) ** 2 + len(pulls))
         verdict.loss += mended.loss
@@ -131,6 +137,32 @@ def _judge(
         if verdict.loss + fine * verdict.shortfall > allowance:
             verdict.partial = True
             return
+
+
+@inner
+def _follow_phases(net: Reduced, forest: Forest, number: int, phases: Ints) -> int:
+    """Fill in the `phases` that reach each row of a tree. Returns the number of nodes that lack one which they need."""
+    tree, count = forest.trees[number], 0
+    for k in range(tree.stop - tree.start):
+        place = forest.places[tree.start + k]
+        phases[k] = net.links[place.link].phases
+        if place.parent >= 0:
+            phases[k] &= phases[place.parent - tree.start]
+        if net.nodes[place.node].phases & ~phases[k]:
+            count += 1
+    return count
+
+
+@inner
+def _turn_off_starved(net: Reduced, period: int, rows: Records, pulls: Records, phases: Ints) -> float:
+    """Shed the loads that lack a phase, for good. Returns their value."""
+    loss = 0.0
+    for pull in pulls:
+        if net.levers[period, pull.lever].phases & ~phases[pull.row]:
+            rows[pull.row].draw -= pull.effect * (1 - pull.used)
+            loss += pull.loss * (1 - pull.used)
+            pull.used, pull.whole = 1.0, True
+    return loss
 
 
 @compiled

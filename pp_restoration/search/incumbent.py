@@ -1,6 +1,7 @@
 """The plans that have been dispatched for one area, the best of them, and the bound on all others."""
 
 import logging
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from pp_restoration.arrays import Flags
 from pp_restoration.clock import Clock
 from pp_restoration.dispatch.evaluate import Evaluator
-from pp_restoration.dispatch.result import Dispatch
+from pp_restoration.dispatch.result import Dispatch, Failure
 from pp_restoration.network.topology import Topology, components
+from pp_restoration.problem.missing_phases import short_of_a_phase, without_starved_loads
 from pp_restoration.problem.options import Caps
 from pp_restoration.search.score import Scales, Score
 from pp_restoration.search.tuning import NOISE, OPERATION, OPERATIONS_PER_MASTER
@@ -90,7 +92,12 @@ class Incumbent:
             self._choose()
 
     def _dispatch(self, topology: Topology, clock: Clock, give_up_early: bool) -> Candidate:
-        dispatch = self.evaluator.evaluate(topology, self.area, self.caps.cost, clock, give_up_early)
+        connected = without_starved_loads(self.problem, topology)
+        dispatch = self.evaluator.evaluate(connected, self.area, self.caps.cost, clock, give_up_early)
+        if (short := short_of_a_phase(self.problem, topology) & self.area).any():
+            label = components(self.problem.grid, np.asarray(topology.closed.all(axis=1)))
+            failure = Failure(np.isin(label, label[short]), np.inf, np.ones(self.problem.grid.timeline.size), 0.0)
+            dispatch = replace(dispatch, failures=[*dispatch.failures, failure])
         found = Candidate(dispatch, self.scales.score(self.problem, self.area, dispatch.schedule))
         if not any(failure.timed_out for failure in dispatch.failures):
             self.tried[_key(topology)] = found

@@ -8,6 +8,7 @@ from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Records, ratio
 from pp_restoration.model.periods import Periods
 from pp_restoration.model.sketch import Sketch
 from pp_restoration.network.topology import usable_units
+from pp_restoration.problem.missing_phases import may_turn_off
 from pp_restoration.problem.problem import Problem
 from pp_restoration.problem.relief import contract_relief, storage_relief
 from pp_restoration.search.reduced import LEVER
@@ -99,6 +100,8 @@ def _load_levers(problem: Problem, area: Flags, periods: Periods, scales: Scales
     table["weight"] = weight * np.where(whole, np.abs(energy) / hours.sum(), counted * share)
     table["price"] = np.where(contracted, loads.dr_price, loads.shed_price) * counted * share * ~problem.fed[loads.node]
     table["whole"], table["source"] = whole, -1
+    if problem.grid.phases is not None:
+        table["phases"] = problem.grid.phases.loads * may_turn_off(problem)
     levers = Levers(table, loads.node, np.where(whole, np.arange(len(loads)), -1), np.full(len(loads), -1))
     return levers.take((area & ~problem.protected)[loads.node])
 
@@ -130,9 +133,8 @@ def _merged(levers: Levers, host: Ints) -> Levers:
     table, size = levers.table, np.abs(levers.table["effect"])
     alone = (host[levers.node] == levers.node) | (levers.load >= 0) | (levers.unit >= 0)
     rates = (ratio(table[name].sum(axis=0), table["effect"].real.sum(axis=0)) for name in ("loss", "price"))
-    kinds = np.column_stack([host[levers.node], np.cumsum(alone) * alone, table["generates"][0], *rates]).astype(
-        np.float32
-    )
+    traits = [host[levers.node], np.cumsum(alone) * alone, table["generates"][0], table["phases"][0], *rates]
+    kinds = np.column_stack(traits).astype(np.float32)
     _, first, group = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
     merged = levers.take(first)
 

@@ -9,6 +9,7 @@ from pp_restoration.arrays import Complexes, Floats, Ints, Records, record
 NODE = record(
     worth=float,  # of its load, with all that is lumped into it
     anchored=bool,
+    phases=int,  # without which it may not be energised
     shunt=complex,  # drawn at 1 pu while none of its links is live
     first_arc=int,
     last_arc=int,
@@ -24,6 +25,7 @@ LINK = record(
     closing=int,  # operations to make it live
     opening=int,  # operations to keep it open beside a lit node
     loop=int,  # the loop that it is the chord of, or -1
+    phases=int,  # that it carries
     key=np.uint64,  # random; a tree is known by those of its links
 )
 # A link in one direction. Its `head` is the node that it feeds, at its near end. A stub is an end left charged.
@@ -61,6 +63,7 @@ LEVER = record(
     weight=float,  # levers are pulled in the order of relief over weight
     whole=bool,  # a load that is on or off for all periods
     generates=bool,
+    phases=int,  # without one of these, the load is off
     source=int,  # the master that it belongs to, or -1
 )
 
@@ -83,3 +86,4 @@ class Reduced(NamedTuple):
     anchored: int  # the number of nodes that must stay on the grid
     load_mva: float  # all that may be shed
     lossy: bool
+    phased: bool  # whether some link lacks a phase

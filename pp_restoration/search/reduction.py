@@ -7,7 +7,9 @@ from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Records
 from pp_restoration.flow.radial import CHORD, empty_rows, sweep
 from pp_restoration.model.periods import Periods
 from pp_restoration.model.sketch import Sketch
+from pp_restoration.network.phases import ALL_PHASES
 from pp_restoration.network.topology import roots, usable_units
+from pp_restoration.problem.missing_phases import needed_at_nodes
 from pp_restoration.problem.problem import Problem
 from pp_restoration.search.levers import Levers, Ranges, make_levers, unit_ranges
 from pp_restoration.search.reduced import ARC, LIMIT, LINK, LOOP, NODE, SOURCE, STATE, Reduced
@@ -71,6 +73,7 @@ class Reduction:
             anchored=int(nodes["anchored"].sum()),
             load_mva=float(sizes @ (self.sketch.area & ~problem.protected)[problem.grid.loads.node]) or 1.0,
             lossy=bool(problem.options.ac_correction),
+            phased=problem.grid.phases is not None,
         )
         return net, levers
 
@@ -96,6 +99,11 @@ class Reduction:
         branches["fixed"] = ~branches["movable"] & (branches["loop"] < 0)
         branches["closing"] = (gates.effort * ~gates.closed)[rows].sum(axis=1)
         branches["opening"] = gates.closed[rows].all(axis=1)
+        if grid.phases is not None:
+            # The branches of an old loop may each bring another phase, which one path through a tree cannot show.
+            looped = np.isin(rows, [branch for loop in self.sketch.loops for branch, _ in loop.branches])
+            sources["phases"] = grid.phases.units[self.sources]
+            branches["phases"] = np.where(looped, ALL_PHASES, grid.phases.branches[rows])
         return links
 
     def _arcs(self, rows: Ints, far: Ints) -> Records:
@@ -124,6 +132,8 @@ class Reduction:
         nodes = np.zeros(count, NODE)
         nodes["worth"] = np.bincount(self.number[loads.node[here]], worth[here], count)
         nodes["anchored"], nodes["shunt"] = problem.anchored[self.hosts], self.shunt[self.hosts]
+        area = self.sketch.area
+        np.bitwise_or.at(nodes["phases"], self.number[area], needed_at_nodes(problem)[area])
         for name, at in (("arc", self.tail), ("lever", lever_nodes)):
             starts = np.searchsorted(at, np.arange(count + 1))
             nodes[f"first_{name}"], nodes[f"last_{name}"] = starts[:-1], starts[1:]
