@@ -5,9 +5,9 @@ The search's lower bound rests on these, so each follows from the power flow equ
 
 import numpy as np
 
-from pp_restoration.model.rise import highest_rise
 from pp_restoration.arrays import Complexes, Floats
 from pp_restoration.model.devices import Devices
+from pp_restoration.model.rise import highest_rise
 from pp_restoration.model.sketch import Sketch
 from pp_restoration.network.topology import roots
 from pp_restoration.solvers.terms import is_number
