@@ -1,0 +1,125 @@
+"""The report of a reliability study: a map of what each load suffers, and the elements that cause most of it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from pp_restoration.arrays import Flags
+from pp_restoration.files.text import FilePath
+from pp_restoration.network.tables import Tables
+from pp_restoration.report.charts import Bars, Chart
+from pp_restoration.report.colours import BLUE, GREY, MUTED, RAMP
+from pp_restoration.report.graph import Graph
+from pp_restoration.report.layout import Layout, lay_out
+from pp_restoration.report.netmap import Colouring, Facts, Mark, NetMap, Swatch
+from pp_restoration.report.page import write_page
+from pp_restoration.results import reliability_printing
+from pp_restoration.results.reliability import ReliabilityData, shortcomings
+from pp_restoration.results.reliability_printing import duration, worst_failures, worst_loads
+from pp_restoration.results.words import label, listing, rounded
+
+# More bars, or more marks on the map, would hide the few that matter.
+_MOST_BARS, _MOST_MARKS = 15, 5
+_MOST_LOADS_NAMED = 3  # in one tooltip
+_OPEN, _PLAIN, _FIRST_BAND = range(3)
+# For each colouring: its column of `loads`, its name, and the unit of its bands.
+_SHOWN = (
+    ("outage_h", "Hours without supply", "h a year"),
+    ("frequency_per_year", "Interruptions", "a year"),
+    ("ens_mwh", "Energy not supplied", "MWh a year"),
+)
+
+
+def write_reliability_report(path: FilePath, result: ReliabilityData) -> None:
+    failures, loads = worst_failures(result), worst_loads(result)
+    failures["share"] = failures.saidi_h / (result.saidi_h or 1)
+    write_page(
+        path,
+        "reliability.html",
+        name=result._net.name,
+        result=result,
+        wording=reliability_printing,
+        shortcomings=shortcomings(result.failures),
+        netmap=_map(lay_out(result._net), loads, failures),
+        ranking=_ranking(failures[failures.saidi_h > 0]),
+        failures=list(failures.itertuples()),
+        loads=list(loads.itertuples()),
+    )
+
+
+def _ranking(failures: pd.DataFrame) -> Chart | None:
+    worst = failures.head(_MOST_BARS)
+    if worst.empty:
+        return None
+    minutes, shares = 60 * worst.saidi_h.to_numpy(), [f"{share:.1%}" for share in worst.share]
+    bars = Bars("", BLUE, np.arange(len(worst)), np.zeros(len(worst)), minutes, texts=shares)
+    title = f"The worst {len(worst)} of {len(failures)} cause {worst.share.sum():.0%} of SAIDI"
+    title = title if len(worst) < len(failures) else "Parts of SAIDI"
+    return Chart(title, "Minutes per customer and year", "", [bars], rows=worst.label.tolist())
+
+
+def _map(layout: Layout, loads: pd.DataFrame, failures: pd.DataFrame) -> NetMap:
+    graph = layout.graph
+    conducting = graph.conducting(graph.state())
+    colourings = [
+        _colouring(graph, conducting, loads.groupby("bus")[column].max(), *texts) for column, *texts in _SHOWN
+    ]
+    marks = list(_marks(layout, failures))
+    return NetMap(layout, colourings, marks, _bus_facts(graph, loads), _link_facts(graph, failures))
+
+
+def _colouring(graph: Graph, conducting: Flags, by_bus: pd.Series, name: str, unit: str) -> Colouring:
+    """The bands span the values that occur. A band includes its upper end."""
+    values = by_bus.round(9).reindex(graph.net.bus.index).to_numpy()
+    low, high = np.nanmin(values), np.nanmax(values)
+    if np.isclose(low, high, rtol=1e-3):
+        inner, labels = np.zeros(0), [f"{high:.3g} {unit}"]
+    else:
+        # Rounding the ends outwards can add a band.
+        bounds = np.asarray(MaxNLocator(len(RAMP) - 1, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+        inner, labels = bounds[1:-1], [f"{start:z.6g} to {end:.6g} {unit}" for start, end in pairwise(bounds)]
+    shades = np.linspace(0, len(RAMP) - 1, len(labels)).round().astype(int)
+    bands = [Swatch(text, RAMP[shade], 1.3 + shade / 10) for text, shade in zip(labels, shades, strict=True)]
+    swatches = [Swatch("open", GREY, 0.6, dashed=True), Swatch("no load", MUTED, 0.7), *bands]
+    buses = np.where(np.isnan(values), _PLAIN, _FIRST_BAND + np.digitize(values, inner, right=True))
+    note = f"{name}, of the worst load at each bus. Crosses mark the elements with the largest parts of SAIDI."
+    return Colouring(name, swatches, buses, np.where(conducting, _PLAIN, _OPEN), note)
+
+
+def _marks(layout: Layout, failures: pd.DataFrame) -> Iterator[Mark]:
+    for row in failures[failures.saidi_h > 0].head(_MOST_MARKS).itertuples():
+        text, detail = f"{row.table} {row.element}: {row.share:.1%}", f"{row.label}: {row.share:.1%} of SAIDI"
+        yield Mark("damaged", layout.place(row.table, row.element), text, detail)
+    net = layout.graph.net
+    for source in net.ext_grid.index[Tables(net).flag("ext_grid", "in_service", True)]:
+        yield Mark("source", layout.place("ext_grid", source))
+
+
+def _bus_facts(graph: Graph, loads: pd.DataFrame) -> Facts:
+    buses, outages = graph.net.bus.index, defaultdict(list)
+    for load in loads.itertuples():
+        outages[load.bus].append(f"{duration(load.outage_h)} in {load.frequency_per_year:.3g} times for {load.label}")
+    sums = loads.groupby("bus")[["customers", "ens_mwh"]].sum()
+    columns = {
+        "Out per year": [listing(outages.get(bus, ()), _MOST_LOADS_NAMED) for bus in buses],
+        "Not supplied": [f"{rounded(sums.ens_mwh[bus], 'Wh')} a year" if bus in outages else "" for bus in buses],
+        "Customers": [f"{sums.customers[bus]:,.0f}" if bus in outages else "" for bus in buses],
+    }
+    names = Tables(graph.net).text("bus", "name")
+    return Facts([label(name, "bus", bus) for name, bus in zip(names, buses, strict=True)], columns)
+
+
+def _link_facts(graph: Graph, failures: pd.DataFrame) -> Facts:
+    known = {(row.table, row.element): row for row in failures.itertuples()}
+    links = list(zip(graph.table, graph.element.tolist(), strict=True))
+    rows = [known.get(link) for link in links]
+    columns = {
+        "Fails": [f"{row.rate_per_year:.3g} times a year" if row else "" for row in rows],
+        "Repair": [duration(row.repair_h) if row else "" for row in rows],
+        "Part of SAIDI": [f"{row.share:.1%}" if row and not row.error else "" for row in rows],
+    }
+    return Facts([row.label if row else label("", *link) for row, link in zip(rows, links, strict=True)], columns)
