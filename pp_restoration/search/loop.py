@@ -83,7 +83,7 @@ class Search:
             work = self.annealer.work + self.annealer.work_per_dispatch * len(best.tried)
             work = max(work, share * tuning.least_work_to_prove * prover.is_small)
             self._try("the MILP", prover.proposals(best, work, clock), clock)
-        self.cut_short |= clock.expired
+        self.cut_short |= prover.hurried or clock.expired
 
     def finish(self, clock: Clock) -> None:
         """See that every operation earns its place, and that none is missing."""
@@ -95,18 +95,12 @@ class Search:
 
     def _try(self, proposer: str, proposals: Iterable[Topology], clock: Clock) -> None:
         for topology in proposals:
-            before = self.best.best
-            tried = self.best.challenge(topology, clock)
-            verdict = f"leaves {tried.score.value:.3f} % unserved" if tried.holds else "fails in AC"
-            level = logging.DEBUG if self.best.best is before else logging.INFO
-            log.log(
-                level,
-                "%.2f s: a plan of %d operations from %s %s",
-                clock.elapsed,
-                tried.score.operations,
-                proposer,
-                verdict,
-            )
+            if not self.best.has_tried(topology):
+                tried = self.best.challenge(topology, clock)
+                verdict = f"leaves {tried.score.value:.3f} % unserved" if tried.holds else "fails in AC"
+                level = logging.INFO if tried is self.best.best else logging.DEBUG
+                message = "%.2f s: a plan of %d operations from %s %s"
+                log.log(level, message, clock.elapsed, tried.score.operations, proposer, verdict)
             if self.best.is_perfect or clock.expired:
                 break
         self.cut_short |= clock.expired

@@ -22,7 +22,7 @@ from pp_restoration.solvers.interface import Effort
 
 log = logging.getLogger(__name__)
 # Of the time, so that what the solver has found by then can still be dispatched.
-_SHARE_TO_BRANCH = 0.95
+_SHARE_TO_BRANCH = 0.97
 
 
 class Prover:
@@ -45,7 +45,7 @@ class Prover:
         else:
             self.periods = group_by_strain(problem, scope.area, 2 if problem.options.shedding == "continuous" else 1)
         self._model: SwitchModel | None = None
-        self._strict, self.work = False, np.inf
+        self._strict, self.work, self.hurried = False, np.inf, False
 
     @property
     def decides(self) -> bool:
@@ -53,9 +53,9 @@ class Prover:
         return self.direct or self.problem.options.prove or (self.is_small and self.is_chronological)
 
     def proposals(self, best: Incumbent, work: float, clock: Clock) -> Iterator[Topology]:
-        """Unless the MILP decides, it may take about `work`. If that is too little to branch, it only relaxes."""
+        """Take about `work`. If that is too little to branch, it only relaxes."""
         self._set_strict(False)
-        self.work = np.inf if self.decides else work
+        self.work, self.hurried = work, False
         set_aside: list[tuple[Topology, Flags]] = []
         if self.decides or (self.is_small and self._affords_branching):
             yield from self._serving_more(best, set_aside, clock)
@@ -109,14 +109,10 @@ class Prover:
                 best.raise_bound(bound if proves else 0.0)
                 if bound >= cutoff:
                     return
-            effort = Effort(
-                clock.remaining * _SHARE_TO_BRANCH,
-                gap,
-                None if exhaustive else tuning.milp_nodes,
-                lean=not self.direct,
-                cutoff=cutoff,
-            )
+            turn, nodes = clock.share(_SHARE_TO_BRANCH), None if exhaustive else tuning.milp_nodes
+            effort = Effort(turn.remaining, gap, nodes, lean=not self.direct, cutoff=cutoff)
             solution, topology = model.branch(model.value, effort)
+            self.hurried |= turn.expired
             log.debug(
                 "%.2f s: the MILP of %d rows has the bound %.3f", clock.elapsed, model.program.row_count, solution.bound
             )
