@@ -45,8 +45,9 @@ class Area:
 class Search:
     """Proposers are generators. Each finds the verdict on its proposal in `best` when it resumes, and learns."""
 
-    def __init__(self, area: Area, caps: Caps, hints: Sequence[Topology]) -> None:
+    def __init__(self, area: Area, caps: Caps, hints: Sequence[Topology], with_bound: bool) -> None:
         self.area, self.caps, self.hints, self.tuning = area, caps, hints, area.tuning
+        self.with_bound = with_bound
         self.best = Incumbent(area.evaluator, area.nodes, area.scales, caps)
         self.cut_short = False
 
@@ -57,18 +58,23 @@ class Search:
             Estimator(area.problem, area.scope, area.scales, area.probes, self.caps, self.tuning), self.tuning
         )
 
+    @cached_property
+    def milp_decides(self) -> bool:
+        """Whether the area is so small that the MILP is left to finish. Without a bound to gain, it must be smaller."""
+        prover, few = self.area.prover, self.area.nodes.sum() <= self.tuning.small_nodes_without_bound
+        return bool(prover.is_small and prover.is_chronological and (self.with_bound or few))
+
     def find(self, clock: Clock) -> None:
         """Anneal until the plan has stalled."""
         options, tuning = self.area.problem.options, self.tuning
         if options.method == "auto" and not self.best.is_perfect:
             # Where the MILP decides, the annealer only gives it a start.
-            prover = self.area.prover
-            patience = 1 if prover.is_small and prover.is_chronological else tuning.patience
+            patience = 1 if self.milp_decides else tuning.patience
             self._try("annealing", self.annealer.proposals(self.best, self.hints, clock, patience), clock)
             self._try("leaving out", leave_out_operations(self.annealer.estimator, self.best, tuning), clock)
             self.cut_short |= self.annealer.hurried
 
-    def prove(self, clock: Clock, share: float, with_bound: bool) -> None:
+    def prove(self, clock: Clock, share: float) -> None:
         """Give the MILP about as long as the plan took, unless it decides. `share` is the area's in the grid."""
         best, tuning, options = self.best, self.tuning, self.area.problem.options
         if best.is_perfect:
@@ -77,9 +83,9 @@ class Search:
         if options.prove and options.method == "auto" and not prover.is_small and not best.is_proven:
             early = clock.share(tuning.annealing_share_to_prove)
             self._try("annealing", self.annealer.proposals(best, (), early, tuning.patience_to_prove), clock)
-        if prover.decides:
+        if self.milp_decides or options.prove or options.method == "direct":
             self._try("the MILP", prover.proposals(best, math.inf, clock), clock)
-        elif with_bound:
+        elif self.with_bound:
             work = self.annealer.work + self.annealer.work_per_dispatch * len(best.tried)
             work = max(work, share * tuning.least_work_to_prove * prover.is_small)
             self._try("the MILP", prover.proposals(best, work, clock), clock)

@@ -66,7 +66,7 @@ class Optimiser:
         check_s = _CHECK_S_PER_VALUE * grid.timeline.size * len(grid.nodes)
         clock = clock.earlier_by(min(check_s, clock.limit_s * _MOST_OF_THE_TIME_TO_CHECK))
         together = caps != Caps() or self.problem.options.method == "direct"
-        searches = [Search(area, caps, hints) for area in self._areas(together)]
+        searches = [Search(area, caps, hints, with_bound) for area in self._areas(together)]
         open_ones = [search for search in searches if not search.best.is_perfect]
         log.info("%.2f s: %d of %d areas need a plan", clock.elapsed, len(open_ones), len(searches))
         with waiting("Restoring", clock.limit_s):
@@ -74,7 +74,7 @@ class Optimiser:
                 search.find(clock.share(1 / (len(open_ones) - number)))
             for number, search in enumerate(open_ones):
                 turn = clock.share(tuning.TUNING.share_before_finish / (len(open_ones) - number))
-                search.prove(turn, 1 / len(open_ones), with_bound)
+                search.prove(turn, 1 / len(open_ones))
                 search.finish(clock)
         return self._optimum([search.best for search in searches], any(search.cut_short for search in searches))
 

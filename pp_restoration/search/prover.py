@@ -47,17 +47,12 @@ class Prover:
         self._model: SwitchModel | None = None
         self._strict, self.work, self.hurried = False, np.inf, False
 
-    @property
-    def decides(self) -> bool:
-        """Whether the MILP is left to finish, whatever it takes."""
-        return self.direct or self.problem.options.prove or (self.is_small and self.is_chronological)
-
     def proposals(self, best: Incumbent, work: float, clock: Clock) -> Iterator[Topology]:
         """Take about `work`. If that is too little to branch, it only relaxes."""
         self._set_strict(False)
         self.work, self.hurried = work, False
         set_aside: list[tuple[Topology, Flags]] = []
-        if self.decides or (self.is_small and self._affords_branching):
+        if work == np.inf or (self.is_small and self._affords_branching):
             yield from self._serving_more(best, set_aside, clock)
         elif self.is_complete and not best.is_proven:
             self._relax(best, clock)
