@@ -45,7 +45,7 @@ def best_course(planner: StagePlanner, repairs: Repairs, horizon: Horizon, clock
         grid = planner.baseline.intact.grid
         small = len(grid.nodes) <= _SMALL_NODES and len(grid.nodes) * grid.timeline.size <= _SMALL_VALUES
         rules = list(simple_orders(planner.baseline, repairs).values())
-        rough_clock = Clock(clock.remaining * _ROUGH_SHARE)
+        rough_clock = clock.share(_ROUGH_SHARE)
         ranked = promising_orders(RoughMeasure(planner.baseline, repairs, horizon), rules, rough_clock)
         orders = [ranked[0], *rules, *ranked[1 : _FEW_ON_SMALL_NETS if small else _FEW]]
     best, timed_out, longest_s, seen = None, False, 0.0, set()

@@ -90,7 +90,7 @@ class StagePlanner:
         if not self._depends_on_length(horizon):
             intact = intact.lasting([1.0])
         problem = with_damage(intact, _with_state(intact, start).grid, start.damage, start.fed)
-        return _with_surge(replace(problem, picked_up=start.picked_up), start.surge)
+        return _with_surge(replace(problem, gates=start.gates, picked_up=start.picked_up), start.surge)
 
     def _search(self, problem: Problem, hints: list[Topology], ration: Ration, clock: Clock) -> _Found:
         optimiser = Optimiser(_rationed(problem, ration))

@@ -39,6 +39,8 @@ def start_of(baseline: Baseline, situation: Situation) -> Start:
         positions = positions.but(grid, looping, normal).after(isolated, isolation)
         grid = positions.set_in(isolated, damage.operations)
         gates = read_gates(grid)
+        # Closing it again only leaves it as it is.
+        gates = replace(gates, effort=np.where(as_left.closed & ~gates.closed, 0, gates.effort))
 
     lit = reached(grid, np.asarray(gates.closed.all(axis=1)), roots(grid))
     if before is None:

@@ -74,7 +74,7 @@ class Walk:
         """A stage ends with the next event. Which that is depends on its plan, so it may be planned again."""
         start_h, horizon = situation.start_h, self.horizon
         ahead = len({time_h for time_h in (*self.repaired_h, *self.ready_h) if start_h < time_h < horizon.end_h})
-        clock = Clock(clock.remaining * min(_TIME_SHARES / (ahead + 1), 1))
+        clock = clock.share(min(_TIME_SHARES / (ahead + 1), 1))
 
         def until(end_h: float) -> PlannedStage:
             return self.planner.plan(situation, horizon, end_h if end_h < math.inf else start_h, hold_until_h, clock)
