@@ -1,5 +1,27 @@
-"""Plots of plans, fronts and sweeps. Each draws on `ax`, or on a new pyplot figure, and returns the Axes."""
+"""Plots of plans, recoveries, fronts and sweeps. Each draws on `ax`, or on a new figure, and returns the Axes."""
 
-from pp_restoration.report.plots import critical_elements, demand_response, dispatch, network, pareto, storage, voltage
+from pp_restoration.report.plots import (
+    crews,
+    critical_elements,
+    demand_response,
+    dispatch,
+    network,
+    pareto,
+    resilience,
+    restoration_times,
+    storage,
+    voltage,
+)
 
-__all__ = ["critical_elements", "demand_response", "dispatch", "network", "pareto", "storage", "voltage"]
+__all__ = [
+    "crews",
+    "critical_elements",
+    "demand_response",
+    "dispatch",
+    "network",
+    "pareto",
+    "resilience",
+    "restoration_times",
+    "storage",
+    "voltage",
+]

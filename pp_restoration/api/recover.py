@@ -34,7 +34,7 @@ def recover(
     order: Iterable[str] | None = None,
     horizon_h: float | None = None,
     profiles: Profiles | Scenarios | None = None,
-    step_h: float = 1.0,
+    step_h: float | None = None,
     shedding: Literal["continuous", "whole_loads", "none"] = "continuous",
     isolation: Literal["element", "switches"] = "element",
     max_cost: float | None = None,

@@ -6,7 +6,11 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_restoration.errors import Flaw, InputError
+from pp_restoration.files import export
+from pp_restoration.files.saved import save
+from pp_restoration.files.text import FilePath
 from pp_restoration.network.timing import SAME_H
+from pp_restoration.report.page import write_recovery_report
 from pp_restoration.results.printing import html_of, text_of
 from pp_restoration.results.recovery import RecoveryData
 from pp_restoration.results.recovery_printing import headline, sections
@@ -41,6 +45,22 @@ class Recovery(RecoveryData):
         if run_pf:
             run_power_flow(work)
         commit(net, work)
+
+    def save(self, path: FilePath) -> None:
+        """Write the whole recovery, with its net and profiles, as JSON that `load` reads."""
+        save(self, path)
+
+    def to_html(self, path: FilePath) -> None:
+        """Write the report: one HTML file with supply over time, the repairs, a map by stage and the switching."""
+        write_recovery_report(path, self)
+
+    def to_csv(self, folder: FilePath) -> None:
+        """Write each table as a CSV file into `folder`."""
+        export.write_csv(export.plan_tables(self), folder)
+
+    def to_excel(self, path: FilePath) -> None:
+        """Write each table as a sheet of an .xlsx workbook."""
+        export.write_excel(export.plan_tables(self), path)
 
     def __repr__(self) -> str:
         return text_of(headline(self), sections(self))

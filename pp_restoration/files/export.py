@@ -15,13 +15,14 @@ from pp_restoration.files.atomic import atomic_write
 from pp_restoration.files.text import FilePath, refusal
 from pp_restoration.results.front import FrontData
 from pp_restoration.results.plan import PlanData
+from pp_restoration.results.recovery import RecoveryData
 
 EXCEL_ROWS, _EXCEL_CHARACTERS = 1_048_576, 32_767
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def plan_tables(plan: PlanData) -> dict[str, pd.DataFrame]:
+def plan_tables(plan: PlanData | RecoveryData) -> dict[str, pd.DataFrame]:
     values = {field.name: getattr(plan, field.name) for field in fields(plan)}
     figures = {name: value for name, value in values.items() if isinstance(value, str | int | float)}
     damaged = [(table, index) for table, indices in plan.outages.items() for index in indices]

@@ -1,4 +1,4 @@
-"""Save plans and fronts as versioned JSON, and load them again. docs/reports.md describes the format.
+"""Save plans, fronts and recoveries as versioned JSON, and load them again. docs/reports.md describes the format.
 
 Every stored name is either public or spelt out here, so internal classes can change without changing the format.
 """
@@ -23,16 +23,27 @@ from pp_restoration.network.transformers import with_plain_impedances
 from pp_restoration.problem.options import Options
 from pp_restoration.results.front import FrontData
 from pp_restoration.results.plan import Decisions, Origin, PlanData
+from pp_restoration.results.recovery import RecoveryData, RecoveryOrigin, TimedEdits
 from pp_restoration.scenarios.profiles import Scenarios
 from pp_restoration.writeback.edits import Cells, Edits
 
 FORMAT, VERSION = "pp_restoration", 2
+Saved = PlanData | FrontData | RecoveryData
 
 
-def save(result: PlanData | FrontData, path: FilePath) -> None:
-    plans = [result] if isinstance(result, PlanData) else result.plans
-    # The plans of a front share their net and profiles.
-    net, scenarios = with_plain_impedances(plans[0]._origin.net), plans[0]._origin.scenarios
+def save(result: Saved, path: FilePath) -> None:
+    if isinstance(result, FrontData):
+        # The plans of a front share their net and profiles.
+        origin: Origin | RecoveryOrigin = result.plans[0]._origin
+        own: dict[str, Any] = {
+            "plans": [_store_plan(plan) for plan in result.plans],
+            "front": _attributes(result, but="plans"),
+        }
+    elif isinstance(result, PlanData):
+        origin, own = result._origin, {"plans": [_store_plan(result)], "front": None}
+    else:
+        origin, own = result._origin, {"recovery": _store_recovery(result)}
+    net, scenarios = with_plain_impedances(origin.net), origin.scenarios
     content = encode(
         {
             "net": {name: value for name, value in net.items() if not name.startswith(("_", "res_"))},
@@ -40,8 +51,7 @@ def save(result: PlanData | FrontData, path: FilePath) -> None:
                 {"probability": probability, "profiles": _store_profiles(profiles)}
                 for probability, profiles in zip(scenarios.probabilities, scenarios.profiles, strict=True)
             ],
-            "plans": [_store_plan(plan) for plan in plans],
-            "front": None if isinstance(result, PlanData) else _attributes(result, but="plans"),
+            **own,
         }
     )
     header = {"format": FORMAT, "version": VERSION, "written_by": version("pp_restoration")}
@@ -50,7 +60,7 @@ def save(result: PlanData | FrontData, path: FilePath) -> None:
         temporary.write_text(_compact(document) + "\n", encoding="ascii")
 
 
-def read_saved(path: FilePath) -> PlanData | FrontData:
+def read_saved(path: FilePath) -> Saved:
     try:
         document = json.loads(decode(path, read_bytes(path))[0])
     except InputError:
@@ -58,7 +68,7 @@ def read_saved(path: FilePath) -> PlanData | FrontData:
     except (ValueError, RecursionError) as error:
         raise refusal(path, f"is not valid JSON: {error}") from error
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise refusal(path, "holds no saved plan or front; to read a net, use read_net")
+        raise refusal(path, "holds no saved plan, front or recovery; to read a net, use read_net")
     stored = document.get("version")
     if type(stored) is not int or stored < 1:
         raise refusal(path, f"is damaged: {stored!r} is no format version")
@@ -90,18 +100,13 @@ def _store_profiles(profiles: Any) -> list[dict[str, Any]]:
     return [{"table": table, "column": column, "values": values} for (table, column), values in profiles.items()]
 
 
-def _store_plan(plan: PlanData) -> dict[str, Any]:
-    decisions, edits = plan._origin.decisions, plan._origin.edits
+def _store_results(result: PlanData | RecoveryData) -> dict[str, Any]:
+    options = asdict(result._origin.options)
+    return {"results": _attributes(result, but="ac"), "ac": _attributes(result.ac), "options": options}
+
+
+def _store_edits(edits: Edits) -> dict[str, Any]:
     return {
-        "results": _attributes(plan, but="ac"),
-        "ac": _attributes(plan.ac),
-        "options": asdict(plan._origin.options),
-        "decisions": {
-            "operations": [{"table": op.table, "element": op.element, "on": op.on} for op in decisions.operations],
-            "masters": decisions.masters,
-            "loads_off": decisions.loads_off,
-            "optional_units_on": decisions.optional_units_on,
-        },
         "cells": [
             {"table": cells.table, "column": cells.column, "elements": cells.elements, "values": cells.values}
             for cells in edits.cells
@@ -110,7 +115,26 @@ def _store_plan(plan: PlanData) -> dict[str, Any]:
     }
 
 
-def _rebuild(content: dict[str, Any], stored_version: int) -> PlanData | FrontData:
+def _store_recovery(recovery: RecoveryData) -> dict[str, Any]:
+    course = [{"edges_h": edges_h, **_store_edits(edits)} for edges_h, edits in recovery._origin.course]
+    return {**_store_results(recovery), "course": course, "stays": recovery._origin.stays}
+
+
+def _store_plan(plan: PlanData) -> dict[str, Any]:
+    decisions = plan._origin.decisions
+    return {
+        **_store_results(plan),
+        "decisions": {
+            "operations": [{"table": op.table, "element": op.element, "on": op.on} for op in decisions.operations],
+            "masters": decisions.masters,
+            "loads_off": decisions.loads_off,
+            "optional_units_on": decisions.optional_units_on,
+        },
+        **_store_edits(plan._origin.edits),
+    }
+
+
+def _rebuild(content: dict[str, Any], stored_version: int) -> Saved:
     net = pp.create_empty_network(add_stdtypes=False)
     current = net.format_version
     net.update(content["net"])
@@ -121,10 +145,28 @@ def _rebuild(content: dict[str, Any], stored_version: int) -> PlanData | FrontDa
         [{(profile["table"], profile["column"]): profile["values"] for profile in day["profiles"]} for day in days],
         [day["probability"] for day in days],
     )
+    if "recovery" in content:
+        return _rebuild_recovery(content["recovery"], net, scenarios)
     plans = [_rebuild_plan(stored, stored_version, net, scenarios) for stored in content["plans"]]
     if (front := content["front"]) is None:
         return plans[0]
     return FrontData(**(upgrade_front(front, plans) if stored_version == 1 else front), plans=plans)
+
+
+def _rebuild_edits(stored: dict[str, Any]) -> Edits:
+    cells = [
+        Cells(table=some["table"], column=some["column"], elements=some["elements"], values=some["values"])
+        for some in stored["cells"]
+    ]
+    return Edits(cells=cells, stand_ins=stored["stand_ins"])
+
+
+def _rebuild_recovery(stored: dict[str, Any], net: pp.pandapowerNet, scenarios: Scenarios) -> RecoveryData:
+    course = [TimedEdits(edges_h=stage["edges_h"], edits=_rebuild_edits(stage)) for stage in stored["course"]]
+    origin = RecoveryOrigin(
+        net=net, scenarios=scenarios, options=Options(**stored["options"]), course=course, stays=stored["stays"]
+    )
+    return RecoveryData(**stored["results"], ac=AcReport(**stored["ac"]), _origin=origin)
 
 
 def _rebuild_plan(stored: dict[str, Any], stored_version: int, net: pp.pandapowerNet, scenarios: Scenarios) -> PlanData:
@@ -135,11 +177,7 @@ def _rebuild_plan(stored: dict[str, Any], stored_version: int, net: pp.pandapowe
         loads_off=decided["loads_off"],
         optional_units_on=decided["optional_units_on"],
     )
-    cells = [
-        Cells(table=some["table"], column=some["column"], elements=some["elements"], values=some["values"])
-        for some in stored["cells"]
-    ]
-    edits = Edits(cells=cells, stand_ins=stored["stand_ins"])
+    edits = _rebuild_edits(stored)
     origin = Origin(
         net=net, scenarios=scenarios, options=Options(**stored["options"]), decisions=decisions, edits=edits
     )

@@ -1,8 +1,9 @@
-"""The picture of a plan in matplotlib: who supplies each bus, the damage, and the switches to operate."""
+"""The picture of a plan or a stage in matplotlib: who supplies each bus, the damage, and the switches to operate."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -12,6 +13,8 @@ from matplotlib.patheffects import withStroke
 from pp_restoration.arrays import Flags, Floats
 from pp_restoration.report.chart_axes import MOST_VECTORS, Look, legend
 from pp_restoration.report.colours import COLOURS, GREY, INK, RED, microgrid_colours
+from pp_restoration.report.layout import Layout
+from pp_restoration.report.netmap import Colouring
 from pp_restoration.report.supply import OPEN, Supply, planned_layout
 from pp_restoration.results.plan import PlanData
 
@@ -20,8 +23,27 @@ _MOST_BUS_LABELS, _MOST_LABELS = 130, 30
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
-def draw_network(plan: PlanData, ax: Axes) -> Axes:
-    drawing = _Drawing(plan, ax)
+class Picture(NamedTuple):
+    """Buses go by their row."""
+
+    layout: Layout
+    colouring: Colouring
+    grid_sources: list[int]
+    masters: dict[str, int]  # by microgrid
+    damaged: list[tuple[str, int]]
+    switching: pd.DataFrame
+
+
+def plan_picture(plan: PlanData) -> Picture:
+    layout = planned_layout(plan, plan.peak_step, plan.peak_scenario)
+    supply = Supply(plan, layout.graph)
+    masters = {area: layout.graph.bus_of(*unit.split(":")) for area, unit in plan.microgrids.master.items()}
+    damaged = [(table, index) for table, indices in plan.outages.items() for index in indices]
+    return Picture(layout, supply.at_end(), supply.grid_sources(), masters, damaged, plan.switching)
+
+
+def draw_network(picture: Picture, ax: Axes) -> Axes:
+    drawing = _Drawing(picture, ax)
     handles = [*drawing.areas(), *drawing.sources(), *drawing.switching()]
     drawing.bus_labels()
     ax.margins(0.05)
@@ -36,16 +58,11 @@ def draw_network(plan: PlanData, ax: Axes) -> Axes:
 class _Drawing:
     """Each method draws one layer, and returns its entries for the legend."""
 
-    def __init__(self, plan: PlanData, ax: Axes) -> None:
-        self.plan, self.ax = plan, ax
-        self.layout = planned_layout(plan, plan.peak_step, plan.peak_scenario)
-        self.supply = Supply(plan, self.layout.graph)
-        self.masters = {
-            area: self.layout.graph.bus_of(*unit.split(":")) for area, unit in plan.microgrids.master.items()
-        }
+    def __init__(self, picture: Picture, ax: Axes) -> None:
+        self.picture, self.layout, self.masters, self.ax = picture, picture.layout, picture.masters, ax
         # Dots and lines shrink as the number of buses goes from 10 to 5,000.
-        self.size = float(np.interp(np.log10(len(plan.buses)), [1, 2, 3, 3.7], [1.2, 0.85, 0.4, 0.22]))
-        self.rasterized = len(plan.buses) > MOST_VECTORS
+        self.size = float(np.interp(np.log10(len(self.layout.points)), [1, 2, 3, 3.7], [1.2, 0.85, 0.4, 0.22]))
+        self.rasterized = len(self.layout.points) > MOST_VECTORS
 
     def _lines(self, links: Flags, **look: Any) -> None:
         routes = [self.layout.routes[link] for link in np.flatnonzero(links)]
@@ -58,7 +75,7 @@ class _Drawing:
         self.ax.annotate(text, tuple(point), offset, textcoords="offset points", path_effects=_HALO, **look)
 
     def areas(self) -> list[Artist]:
-        colouring, unlisted = self.supply.at_end(), self.plan.microgrids.index[len(COLOURS) :]
+        colouring, unlisted = self.picture.colouring, list(self.masters)[len(COLOURS) :]
         handles: list[Artist] = []
         for number, (label, colour, weight, hollow, _) in enumerate(colouring.swatches):
             buses, links, layer = colouring.buses == number, colouring.links == number, 1 + weight
@@ -76,7 +93,7 @@ class _Drawing:
 
     def sources(self) -> list[Artist]:
         points, look = self.layout.points, {"markeredgecolor": INK, "zorder": 6}
-        feeding = points[self.supply.grid_sources()]
+        feeding = points[self.picture.grid_sources]
         handles = self._marks(feeding, "grid source", marker="^", markersize=10, color=GREY, **look)
         for area, colour in microgrid_colours(self.masters).items():
             point = points[self.masters[area]]
@@ -90,12 +107,12 @@ class _Drawing:
 
     def switching(self) -> list[Artist]:
         place, size = self.layout.place, 4 + 4 * min(self.size, 1)
-        damaged = [(table, index) for table, indices in self.plan.outages.items() for index in indices]
+        damaged = self.picture.damaged
         cross = {"marker": "X", "markersize": 1.6 * size, "color": RED, "markeredgecolor": "white"}
         handles = self._marks([place(*element) for element in damaged], "damaged", **cross, zorder=7)
         moves = [
             move
-            for move in self.plan.switching.itertuples()
+            for move in self.picture.switching.itertuples()
             if move.action in ("isolate", "open", "close") and (move.table, move.element) not in damaged
         ]
         for label, closes in (("switch opened", False), ("switch closed", True)):
@@ -109,7 +126,7 @@ class _Drawing:
 
     def bus_labels(self) -> None:
         if len(self.layout.points) <= _MOST_BUS_LABELS:
-            marked = {*self.supply.grid_sources(), *self.masters.values()}
-            for row, (bus, point) in enumerate(zip(self.supply.buses.index, self.layout.points, strict=True)):
+            marked = {*self.picture.grid_sources, *self.masters.values()}
+            for row, (bus, point) in enumerate(zip(self.layout.graph.net.bus.index, self.layout.points, strict=True)):
                 offset = (7, -5) if row in marked else (4 * self.size, -4 * self.size)
                 self._text(str(bus), point, offset, va="top", color=GREY, fontsize=2 + 5 * self.size, zorder=4)

@@ -19,11 +19,14 @@ from pp_restoration.report.markup import asset, render
 from pp_restoration.report.netmap import NetMap, map_html
 from pp_restoration.report.plan_map import plan_map
 from pp_restoration.report.plan_steps import runs
+from pp_restoration.report.recovery_charts import crews_chart, interrupted, resilience_chart, restoration_chart
+from pp_restoration.report.recovery_map import StageMaps
 from pp_restoration.report.schedules import Schedules
 from pp_restoration.report.voltage import moment
-from pp_restoration.results import printing, words
+from pp_restoration.results import printing, recovery_printing, words
 from pp_restoration.results.front import FrontData
 from pp_restoration.results.plan import PlanData
+from pp_restoration.results.recovery import RecoveryData
 
 # The map's frame in a notebook, in pixels: the map with its buttons, caption and legend.
 _NOTEBOOK_HEIGHT = 720
@@ -53,6 +56,23 @@ def write_report(
         front=front,
         front_chart=front_chart(front) if front and len(front.plans) > 1 else None,
         variants=variants,
+    )
+
+
+def write_recovery_report(path: FilePath, recovery: RecoveryData) -> None:
+    write_page(
+        path,
+        "recovery.html",
+        name=recovery._origin.net.name,
+        recovery=recovery,
+        options=recovery._origin.options,
+        phrases=recovery_printing,
+        supply_charts=[resilience_chart(recovery, "load"), resilience_chart(recovery, "customers")],
+        crews_chart=crews_chart(recovery),
+        netmap=StageMaps(recovery).netmap() if len(recovery.stages) else None,
+        sheets=[(time_h, runs(sheet)) for time_h, sheet in recovery.sheet.groupby("time_h")],
+        restoration_chart=restoration_chart(recovery),
+        interrupted=interrupted(recovery),
     )
 
 

@@ -6,12 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pp_restoration.arrays import Floats
-from pp_restoration.network.tables import Tables
 from pp_restoration.report import meters
 from pp_restoration.report.layout import Layout
 from pp_restoration.report.netmap import Facts, Kind, Mark, NetMap
 from pp_restoration.report.plan_steps import Run, runs, steps
-from pp_restoration.report.supply import DARK, Supply, planned_layout
+from pp_restoration.report.supply import DARK, Supply, bus_names, link_names, planned_layout
 from pp_restoration.report.voltage import moment
 from pp_restoration.results.places import Places
 from pp_restoration.results.plan import PlanData
@@ -103,7 +102,6 @@ def _operation_marks(plan: PlanData, layout: Layout, sheet: Sequence[Run]) -> It
 
 def _bus_facts(supply: Supply, vm_pu: Floats, loading: Floats) -> Facts:
     plan, net = supply.plan, supply.graph.net
-    names = zip(Tables(net).text("bus", "name"), net.bus.index, strict=True)
     unserved = defaultdict(list)
     for load in plan.unserved.itertuples():
         unserved[load.bus].append(f"{_amount(plan, load.unserved_mwh)} of {label(load.name, load.table, load.element)}")
@@ -113,20 +111,16 @@ def _bus_facts(supply: Supply, vm_pu: Floats, loading: Floats) -> Facts:
         "Voltage": _texts(vm_pu, "{:.3f} pu"),
         "Loading": _texts(np.maximum(meters.highest_at_buses(supply.graph, loading), 1), "up to {:.0f} %"),
     }
-    return Facts([label(name, "bus", bus) for name, bus in names], columns)
+    return Facts(bus_names(net), columns)
 
 
 def _link_facts(supply: Supply, vm_pu: Floats, loading: Floats) -> Facts:
-    graph, names = supply.graph, np.empty(len(loading), object)
-    for table, links in graph.links_of.items():
-        elements = graph.element[links]
-        given = Tables(graph.net).text(table, "name")[graph.net[table].index.get_indexer(elements)]
-        names[links] = [label(name, table, element) for name, element in zip(given, elements.tolist(), strict=True)]
+    graph = supply.graph
     columns = {
         "Voltage": _texts(np.where(supply.conducting, vm_pu[graph.ends].min(axis=1), np.nan), "down to {:.3f} pu"),
         "Loading": _texts(np.where(supply.conducting, loading, np.nan), "{:.0f} %"),
     }
-    return Facts(names.tolist(), columns)
+    return Facts(link_names(graph), columns)
 
 
 def _amount(plan: PlanData, mwh: float) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from pp_restoration.arrays import Flags
 from pp_restoration.report.layout import Layout
 from pp_restoration.report.netmap import Step
-from pp_restoration.report.supply import DARK, Supply
+from pp_restoration.report.supply import DARK, Supply, sums_by_bus
 
 # More acts of one kind in a row than this make one step, or hundreds of shed loads would bury the switching.
 _LONGEST_RUN = 8
@@ -58,7 +58,10 @@ def steps(supply: Supply, layout: Layout, sheet: Sequence[Run]) -> Iterator[Step
         return
     plan, shedding, states, done = supply.plan, _Shedding(supply), supply.on_the_way(), 0
     sources, conducting = next(states)
-    yield Step("After the fault, before the first act.", *supply.looks(sources, conducting, *shedding.shortfalls()))
+    yield Step(
+        "After the fault, before the first act.",
+        *supply.palette.looks(supply.graph, sources, conducting, *shedding.shortfalls()),
+    )
     for run in sheet:
         for act in run.acts:
             if act.action in ("shed", "take up"):
@@ -70,7 +73,7 @@ def steps(supply: Supply, layout: Layout, sheet: Sequence[Run]) -> Iterator[Step
         if not run.holds:
             caption += " This state FAILS in AC."
         point = layout.place(last.table, last.element) if len(run.acts) == 1 else None
-        yield Step(caption, *supply.looks(sources, conducting, *shedding.shortfalls()), point)
+        yield Step(caption, *supply.palette.looks(supply.graph, sources, conducting, *shedding.shortfalls()), point)
 
 
 class _Shedding:
@@ -86,7 +89,10 @@ class _Shedding:
         as_found = np.array([key in named for key in keys], bool) | (loads.area == DARK)
         settings = loads.demand_mw.where(as_found, loads.served_mw)
         self.setting_mw = dict(zip(keys, settings, strict=True))
-        self.demand_mw, self.served_mw = supply.by_bus(loads, loads.demand_mw), supply.by_bus(loads, settings)
+        self.demand_mw, self.served_mw = (
+            sums_by_bus(supply.graph.net, loads, loads.demand_mw),
+            sums_by_bus(supply.graph.net, loads, settings),
+        )
 
     def set(self, table: str, element: int, p_mw: float) -> None:
         if (table, element) in self.setting_mw:

@@ -1,6 +1,7 @@
 """The public plots: each checks what it is given, and draws its chart with matplotlib."""
 
 from numbers import Integral
+from typing import Literal
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -8,21 +9,66 @@ from matplotlib.axes import Axes
 from pp_restoration.errors import Flaw, InputError, suggestion
 from pp_restoration.report.chart_axes import axes, draw, legible
 from pp_restoration.report.comparisons import front_chart, sweep_chart
-from pp_restoration.report.network import draw_network
+from pp_restoration.report.network import draw_network, plan_picture
+from pp_restoration.report.recovery_charts import crews_chart, resilience_chart, restoration_chart
+from pp_restoration.report.recovery_map import StageMaps
 from pp_restoration.report.schedules import Schedules
 from pp_restoration.report.supply import planned_graph
 from pp_restoration.report.voltage import voltage_chart
 from pp_restoration.results.front import FrontData
 from pp_restoration.results.plan import PlanData
+from pp_restoration.results.recovery import RecoveryData
 
 _MAP_INCHES = (7.0, 7.0)
+_SUPPLIED, _NO_TIME = ("load", "customers"), "The recovery takes no time."
 _SWEEP_COLUMNS = ("label", "cut_off_mwh", "unserved_mwh", "ac_ok")
 
 
-def network(plan: PlanData, ax: Axes | None = None) -> Axes:
-    """Draw the net with each microgrid in its own colour, and the masters, shed loads, dark zones and switching."""
-    _check_choice(plan)
-    return draw_network(plan, axes(ax, _MAP_INCHES))
+def network(plan: PlanData | RecoveryData, ax: Axes | None = None, *, stage: int | None = None) -> Axes:
+    """Draw the net with each microgrid in its own colour, and the masters, shed loads, dark zones and switching.
+
+    Of a recovery it draws one `stage`, by default the first.
+    """
+    if not isinstance(plan, RecoveryData):
+        _check_choice(plan)
+        if stage is not None:
+            raise InputError([Flaw("is for a Recovery; a Plan has one switch state", "stage")])
+        return draw_network(plan_picture(plan), axes(ax, _MAP_INCHES))
+    if plan.stages.empty and stage is None:
+        return draw(None, ax, _NO_TIME)
+    stage = 1 if stage is None else stage
+    if not (isinstance(stage, Integral) and stage in plan.stages.index):
+        raise InputError([Flaw(f"must be 1 to {len(plan.stages)}, not {stage!r}", "stage")])
+    maps = StageMaps(plan)
+    ax = draw_network(maps.picture(int(stage)), axes(ax, _MAP_INCHES))
+    ax.set_title(maps.caption(int(stage)), loc="left", fontsize="medium")
+    return ax
+
+
+def resilience(
+    recovery: RecoveryData,
+    ax: Axes | None = None,
+    *,
+    of: Literal["load", "customers"] = "load",
+    scenario: int | None = None,
+) -> Axes:
+    """Plot the load or the customers supplied over time, beside repairs alone. By default as expected values."""
+    _check_recovery(recovery, scenario)
+    if of not in _SUPPLIED:
+        raise InputError([Flaw(f"{of!r} is not known; {suggestion(of, _SUPPLIED)}", "of")])
+    return draw(resilience_chart(recovery, of, scenario), ax, _NO_TIME)
+
+
+def crews(recovery: RecoveryData, ax: Axes | None = None) -> Axes:
+    """Draw a Gantt chart of each crew's travel and repairs."""
+    _check_recovery(recovery)
+    return draw(crews_chart(recovery, legible), ax, "Nothing is repaired.")
+
+
+def restoration_times(recovery: RecoveryData, ax: Axes | None = None) -> Axes:
+    """Plot when each load is back in full. More than 40 are counted over time instead."""
+    _check_recovery(recovery)
+    return draw(restoration_chart(recovery, legible), ax, "No load is interrupted.")
 
 
 def voltage(
@@ -86,6 +132,13 @@ def critical_elements(sweep_table: pd.DataFrame, ax: Axes | None = None, *, top:
 def _schedules(plan: PlanData, area: str | None, scenario: int | None) -> Schedules:
     _check_choice(plan, area, scenario=scenario)
     return Schedules(plan, area, scenario, legible)
+
+
+def _check_recovery(recovery: RecoveryData, scenario: int | None = None) -> None:
+    if not isinstance(recovery, RecoveryData):
+        raise InputError(f"expected a Recovery, not {type(recovery).__name__}")
+    if scenario is not None and not (isinstance(scenario, Integral) and scenario in recovery.scenarios.index):
+        raise InputError([Flaw(f"must be 0 to {len(recovery.scenarios) - 1}, not {scenario!r}", "scenario")])
 
 
 def _check_choice(plan: PlanData, area: str | None = None, **numbers: int | None) -> None:

@@ -1,9 +1,10 @@
 """Who supplies each bus and link: under the finished plan, and on the way there."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.network.tables import Tables
@@ -13,6 +14,7 @@ from pp_restoration.report.layout import Layout, lay_out
 from pp_restoration.report.netmap import Colouring, Swatch
 from pp_restoration.results.plan import PlanData
 from pp_restoration.results.unserved import NOTHING
+from pp_restoration.results.words import label
 from pp_restoration.writeback.writing import working_copy, write
 
 OPEN, KEPT, BACK, DARK = "open", "kept the grid", "back on the grid", "dark"
@@ -31,44 +33,77 @@ def planned_graph(plan: PlanData, step: int, scenario: int) -> Graph:
     return Graph(net)
 
 
-class Supply:
-    """Arrays are by row of `net.bus`. Those of whole numbers hold positions in `swatches`."""
+def sums_by_bus(net: pandapowerNet, loads: pd.DataFrame, values: pd.Series) -> Floats:
+    """Sum a value per row of `loads`, which has the columns `table` and `element`."""
+    sums = np.zeros(len(net.bus))
+    for table, some in loads.groupby("table"):
+        np.add.at(sums, net.bus.index.get_indexer(net[table].bus.loc[some.element]), values[some.index].to_numpy())
+    return sums
 
-    def __init__(self, plan: PlanData, planned: Graph) -> None:
-        self.plan, self.graph = plan, planned
-        self.buses = plan.buses.loc[planned.net.bus.index]
+
+def bus_names(net: pandapowerNet) -> list[str]:
+    return [label(name, "bus", bus) for name, bus in zip(Tables(net).text("bus", "name"), net.bus.index, strict=True)]
+
+
+def link_names(graph: Graph) -> list[str]:
+    names = np.empty(len(graph.element), object)
+    for table, links in graph.links_of.items():
+        elements = graph.element[links]
+        given = Tables(graph.net).text(table, "name")[graph.net[table].index.get_indexer(elements)]
+        names[links] = [label(name, table, element) for name, element in zip(given, elements.tolist(), strict=True)]
+    return list(names)
+
+
+class Palette:
+    """The looks of supply. Arrays are by row of `net.bus`, and those of whole numbers hold positions in `swatches`."""
+
+    def __init__(self, microgrids: Iterable[str]) -> None:
         self.swatches = [
             Swatch(OPEN, GREY, 0.6, dashed=True),
             Swatch(KEPT, MUTED),
             Swatch(BACK, BLUE, 1.25),
-            *(Swatch(area, colour, 1.25) for area, colour in microgrid_colours(plan.microgrids.index).items()),
+            *(Swatch(area, colour, 1.25) for area, colour in microgrid_colours(microgrids).items()),
             Swatch(DARK, INK, 1.25, hollow=True),
             Swatch(PARTLY, RED, 1.7, hollow=True),
             Swatch(SHED, RED, 1.7),
         ]
         self.number = {swatch.label: number for number, swatch in enumerate(self.swatches)}
-        self.on_grid = np.where(self.buses.cut_off, self.number[BACK], self.number[KEPT])
-        loads = plan.loads
-        hours = plan.scenarios.probability.to_numpy()[loads.scenario.to_numpy(int)] * plan.step_h
-        energies = (loads.demand_mw * hours).groupby([loads.table, loads.element]).sum().reset_index(name="mwh")
-        self.demand_mwh = self.by_bus(energies, energies.mwh.clip(lower=0))
-        self.conducting = planned.conducting(planned.state())
 
-    def at_end(self) -> Colouring:
-        """A bus counts as served if it is so over the whole horizon."""
-        areas = self.buses.area.map(self.number)
-        sources = np.where(areas.isna(), self.on_grid, areas).astype(int)
-        unserved_mwh = self.by_bus(self.plan.unserved, self.plan.unserved.unserved_mwh)
-        short = unserved_mwh > 0
-        nothing = short & (unserved_mwh >= NOTHING * self.demand_mwh)
-        return Colouring("Supply", self.swatches, *self.looks(sources, self.conducting, short, nothing))
+    def on_grid(self, buses: pd.DataFrame) -> Ints:
+        return np.where(buses.cut_off, self.number[BACK], self.number[KEPT])
 
-    def looks(self, sources: Ints, conducting: Flags, short: Flags, nothing: Flags) -> tuple[Ints, Ints]:
+    def colouring(self, graph: Graph, buses: pd.DataFrame, demand_mwh: Floats, unserved_mwh: Floats) -> Colouring:
+        """`graph` is in the planned state, and `buses` has the columns of `plan.buses`."""
+        areas, short = buses.area.map(self.number), unserved_mwh > 0
+        sources = np.where(areas.isna(), self.on_grid(buses), areas).astype(int)
+        nothing = short & (unserved_mwh >= NOTHING * demand_mwh)
+        looks = self.looks(graph, sources, graph.conducting(graph.state()), short, nothing)
+        return Colouring("Supply", self.swatches, *looks)
+
+    def looks(self, graph: Graph, sources: Ints, conducting: Flags, short: Flags, nothing: Flags) -> tuple[Ints, Ints]:
         """Of buses and of links, given who feeds each bus, and whether its loads are `short` or get `nothing`."""
         live = sources != self.number[DARK]
         buses = np.select([live & nothing, live & short], [self.number[SHED], self.number[PARTLY]], sources)
         # A link from a bus that kept the grid to one that is back counts as back.
-        return buses, np.where(conducting, sources[self.graph.ends].max(axis=1), self.number[OPEN])
+        return buses, np.where(conducting, sources[graph.ends].max(axis=1), self.number[OPEN])
+
+
+class Supply:
+    """Arrays are as in `Palette`."""
+
+    def __init__(self, plan: PlanData, planned: Graph) -> None:
+        self.plan, self.graph, self.palette = plan, planned, Palette(plan.microgrids.index)
+        self.buses = plan.buses.loc[planned.net.bus.index]
+        loads = plan.loads
+        hours = plan.scenarios.probability.to_numpy()[loads.scenario.to_numpy(int)] * plan.step_h
+        energies = (loads.demand_mw * hours).groupby([loads.table, loads.element]).sum().reset_index(name="mwh")
+        self.demand_mwh = sums_by_bus(planned.net, energies, energies.mwh.clip(lower=0))
+        self.conducting = planned.conducting(planned.state())
+
+    def at_end(self) -> Colouring:
+        """A bus counts as served if it is so over the whole horizon."""
+        unserved_mwh = sums_by_bus(self.graph.net, self.plan.unserved, self.plan.unserved.unserved_mwh)
+        return self.palette.colouring(self.graph, self.buses, self.demand_mwh, unserved_mwh)
 
     def on_the_way(self) -> Iterator[tuple[Ints, Flags]]:
         """Who feeds each bus, and which links conduct: after the fault, and after each row of `plan.switching`."""
@@ -83,7 +118,7 @@ class Supply:
         for row in plan.switching.itertuples():
             if row.action == "start":
                 bus = self.graph.bus_of(row.table, row.element)
-                masters[bus] = self.number[self.buses.area.iat[bus]]
+                masters[bus] = self.palette.number[self.buses.area.iat[bus]]
             elif row.action in ("isolate", "open", "close") and row.table in state:
                 state[row.table][net[row.table].index.get_loc(row.element)] = row.action == "close"
             yield self._fed(state, roots, masters)
@@ -97,17 +132,10 @@ class Supply:
             buses += net.bus.index.get_indexer(net[table].bus[sound & is_slack]).tolist()
         return [bus for bus in buses if self.buses.area.iat[bus] != DARK]
 
-    def by_bus(self, loads: pd.DataFrame, values: pd.Series) -> Floats:
-        """Sum a value per row of `loads`, which has the columns `table` and `element`."""
-        net, sums = self.graph.net, np.zeros(len(self.buses))
-        for table, some in loads.groupby("table"):
-            np.add.at(sums, net.bus.index.get_indexer(net[table].bus.loc[some.element]), values[some.index].to_numpy())
-        return sums
-
     def _fed(self, state: State, roots: list[int], masters: Mapping[int, int]) -> tuple[Ints, Flags]:
         conducting = self.graph.conducting(state)
         at_damage = self.buses.lost.to_numpy(bool)[self.graph.ends].any(axis=1)
         part = self.graph.parts(conducting & ~at_damage)
-        by_part = np.full(len(part), self.number[DARK])
+        by_part = np.full(len(part), self.palette.number[DARK])
         by_part[part[list(masters)]] = list(masters.values())
-        return np.where(np.isin(part, part[roots]), self.on_grid, by_part[part]), conducting
+        return np.where(np.isin(part, part[roots]), self.palette.on_grid(self.buses), by_part[part]), conducting

@@ -19,6 +19,7 @@ from pp_restoration.results.places import Places
 from pp_restoration.results.sheet import switching_sheet
 from pp_restoration.results.states import adopt, as_found, nearest_dispatch
 from pp_restoration.results.switching import switching_table
+from pp_restoration.results.words import joined
 
 RECONNECT = "reconnect"
 
@@ -33,6 +34,7 @@ def switching_of(course: Course, places: Places) -> tuple[pd.DataFrame, pd.DataF
             sheet["order"] += steps
             if before is not None:
                 _name_repairs(table, sheet, before.problem.damage.elements.get("line", []))
+                _close_again(sheet, sheets[0], stage)
             for frame in (table, sheet):
                 frame.insert(0, "time_h", stage.start_h)
             tables.append(table)
@@ -60,6 +62,20 @@ def _name_repairs(table: pd.DataFrame, sheet: pd.DataFrame, damaged_lines: list[
         )
     back = sheet.action == RECONNECT
     sheet.loc[back, "text"] = ["Reconnect " + text.partition(" ")[2] for text in sheet.text[back]]
+
+
+def _close_again(sheet: pd.DataFrame, first_sheet: pd.DataFrame, stage: PlannedStage) -> None:
+    """Where an element alone is isolated, the sheet has had its switches opened, although the net shows them closed."""
+    if stage.problem.options.isolation != "element":
+        return
+    switches, isolating = stage.problem.grid.switches, first_sheet[first_sheet.action == "isolate"]
+    opened = {(act.table, act.element): act.switches for act in isolating.itertuples() if act.table != "switch"}
+    closed = set(switches.index[stage.state.closed].tolist())
+    closed -= {switch for step in stage.out for switch in opened.get((step.table, step.element), [])}
+    for act in sheet[sheet.action == RECONNECT].itertuples():
+        if ours := [switch for switch in opened.get((act.table, act.element), []) if switch in closed]:
+            sheet.at[act.Index, "switches"] = ours
+            sheet.at[act.Index, "text"] += f" For that, close {joined([f'switch {index}' for index in ours])} again."
 
 
 def _sequences(before: PlannedStage | None, stage: PlannedStage) -> Iterator[Sequence]:

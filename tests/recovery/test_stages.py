@@ -70,6 +70,7 @@ def test_a_tie_opens_again_before_the_repaired_line_returns():
     ]
     assert (recovery.unserved_mwh, recovery.switch_operations) == (near(0), 2)
     assert recovery.switching.ac_ok.all() and recovery.sheet.ac_ok.all()
+    assert recovery.sheet.switches.tolist() == [[1], [], [], [1]]
     recovery.apply(written := clone(net), 3)
     assert written.switch.equals(net.switch) and written.line.equals(net.line)
 

@@ -1,0 +1,152 @@
+"""The map of a recovery: who supplies each bus in each stage, and at the end when each was back."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pp_restoration.arrays import Floats, Ints
+from pp_restoration.report.colours import INK, MUTED, RAMP
+from pp_restoration.report.graph import Graph
+from pp_restoration.report.layout import lay_out
+from pp_restoration.report.netmap import Colouring, Facts, Kind, Mark, NetMap, Step, Swatch
+from pp_restoration.report.network import Picture
+from pp_restoration.report.supply import OPEN, Palette, bus_names, link_names, sums_by_bus
+from pp_restoration.results.places import Places
+from pp_restoration.results.recovery import RecoveryData
+from pp_restoration.results.recovery_printing import hours
+from pp_restoration.results.words import counted, rounded
+from pp_restoration.writeback.writing import working_copy, write
+
+# Less than this share of a bus's demand is the solver's rounding.
+_ROUNDING = 1e-4
+
+
+class StageMaps:
+    def __init__(self, recovery: RecoveryData) -> None:
+        self.recovery, self.net = recovery, recovery._origin.net
+        self.layout, self.places = lay_out(self.net), Places(self.net)
+        self.palette = Palette(recovery.microgrids.area.unique())
+
+    def colouring(self, stage: int) -> Colouring:
+        """A bus counts as served if it is so throughout the stage."""
+        recovery, buses = self.recovery, self._buses(stage).assign(cut_off=self._buses(1).cut_off)
+        loads = recovery.supply[(recovery.supply.stage == stage) & (recovery.supply.demand_mw > 0)]
+        weight_h = recovery.scenarios.probability.to_numpy()[loads.scenario] * (loads.end_h - loads.start_h)
+        demand = sums_by_bus(self.net, loads, loads.demand_mw * weight_h)
+        unserved = sums_by_bus(self.net, loads, (loads.demand_mw - loads.served_mw) * weight_h)
+        return self.palette.colouring(self._graph(stage), buses, demand, unserved * (unserved > _ROUNDING * demand))
+
+    def picture(self, stage: int) -> Picture:
+        """With what is switched at the start of the stage."""
+        row, switching, bus_of = self.recovery.stages.loc[stage], self.recovery.switching, self.layout.graph.bus_of
+        return Picture(
+            self.layout,
+            self.colouring(stage),
+            [bus_of(*source) for source in self._grid_sources(stage)],
+            {area: bus_of(*master) for area, master in self._masters(stage).items()},
+            [_element(text) for text in row.damaged],
+            switching[switching.time_h == row.start_h],
+        )
+
+    def _masters(self, stage: int) -> dict[str, tuple[str, int]]:
+        islands = self.recovery.microgrids[self.recovery.microgrids.stage == stage]
+        return {area: _element(master) for area, master in zip(islands.area, islands.master, strict=True)}
+
+    def _grid_sources(self, stage: int) -> list[tuple[str, int]]:
+        areas = self.recovery.ac.microgrids
+        listed = areas.source[(areas.stage == stage) & ~areas.area.isin(self._masters(stage))].unique()
+        return [_element(source) for sources in listed for source in sources.split(", ")]
+
+    def _marks(self, stage: int) -> Iterator[Mark]:
+        recovery, place, named = self.recovery, self.layout.place, self.places.label
+        row = recovery.stages.loc[stage]
+        for table, element in map(_element, row.damaged):
+            yield Mark("damaged", place(table, element), f"{table} {element}", f"Damaged: {named(table, element)}")
+        for area, master in self._masters(stage).items():
+            yield Mark("master", place(*master), area, f"Master of {area}: {named(*master)}")
+        yield from (Mark("source", place(*source)) for source in self._grid_sources(stage))
+        for act in recovery.sheet[recovery.sheet.time_h == row.start_h].itertuples():
+            if act.action in ("isolate", "open", "close") and f"{act.table}:{act.element}" not in row.damaged:
+                kind: Kind = "closed" if act.action == "close" else "opened"
+                yield Mark(kind, place(act.table, act.element), f"#{act.Index}", f"#{act.Index}: {act.text}")
+
+    def caption(self, stage: int) -> str:
+        row = self.recovery.stages.loc[stage]
+        span = f"Stage {stage}, {round(row.start_h, 2):g} to {hours(row.end_h)}"
+        return f"{span}: {counted(len(row.damaged), 'element')} damaged, {rounded(row.unserved_mwh, 'Wh')} unserved."
+
+    def netmap(self) -> NetMap:
+        recovery, back_h = self.recovery, self._back_h()
+        steps, marks = [], list(self._repair_marks(len(recovery.stages)))
+        for step, stage in enumerate(recovery.stages.index):
+            colouring = self.colouring(stage)
+            steps.append(Step(self.caption(stage), colouring.buses, colouring.links))
+            marks += [mark._replace(since=step, until=step + 1) for mark in self._marks(stage)]
+        return NetMap(
+            self.layout,
+            [self._by_time(back_h)],
+            marks,
+            Facts(bus_names(self.net), {"Back in full": list(map(_when, back_h))}),
+            Facts(link_names(self.layout.graph), {}),
+            steps,
+            f"When each bus is back in full. Press Start to step through the {counted(len(recovery.stages), 'stage')}.",
+        )
+
+    def _graph(self, stage: int) -> Graph:
+        start_h, net = self.recovery.stages.start_h[stage], working_copy(self.net)
+        write(net, next(edits for edges_h, edits in self.recovery._origin.course if edges_h[0] == start_h), 0)
+        return Graph(net)
+
+    def _buses(self, stage: int) -> pd.DataFrame:
+        buses = self.recovery.buses
+        return buses[buses.stage == stage].set_index("bus").loc[self.net.bus.index]
+
+    def _repair_marks(self, end: int) -> Iterator[Mark]:
+        for job in self.recovery.repairs.itertuples():
+            when = f"repaired at {hours(job.end_h)}" if np.isfinite(job.end_h) else "not repaired"
+            detail = f"{self.places.label(job.table, job.element)}: {when}"
+            yield Mark("damaged", self.layout.place(job.table, job.element), f"{job.table} {job.element}", detail, end)
+
+    def _back_h(self) -> Floats:
+        """Per bus, from when it is energised and all its loads are served in full. Infinite if never."""
+        recovery, index = self.recovery, self.net.bus.index
+        dark = recovery.buses[(recovery.buses.area == "dark") & recovery.buses.cut_off]
+        until_h = dark.stage.map(recovery.stages.end_h)
+        if recovery.repaired_h > recovery.horizon_h:
+            until_h[until_h >= recovery.horizon_h] = np.inf
+        back_h = np.zeros(len(index))
+        np.maximum.at(back_h, index.get_indexer(dark.bus), until_h.to_numpy(float))
+        np.maximum.at(
+            back_h, index.get_indexer(recovery.loads.bus), recovery.loads.restored_h.fillna(np.inf).to_numpy()
+        )
+        return back_h
+
+    def _by_time(self, back_h: Floats) -> Colouring:
+        """The stages' swatches, and after them one for each class of times."""
+        times_h, graph = np.unique(back_h[(back_h > 0) & np.isfinite(back_h)]), self.layout.graph
+        limits_h = [some[-1] for some in np.array_split(times_h, len(RAMP)) if len(some)]
+        classes = [
+            Swatch(f"back by {hours(limit_h)}", colour, 1.25)
+            for limit_h, colour in zip(limits_h, RAMP[len(RAMP) - len(limits_h) :], strict=True)
+        ]
+        swatches = [
+            *self.palette.swatches,
+            Swatch("served throughout", MUTED),
+            *classes,
+            Swatch("not back within the horizon", INK, 1.25, hollow=True),
+        ]
+        buses: Ints = len(self.palette.swatches) + np.searchsorted([0, *limits_h], back_h)
+        links = np.where(graph.conducting(graph.state()), buses[graph.ends].max(axis=1), self.palette.number[OPEN])
+        return Colouring("Time of restoration", swatches, buses, links)
+
+
+def _when(back_h: float) -> str:
+    if np.isinf(back_h):
+        return "not within the horizon"
+    return f"after {hours(back_h)}" if back_h else ""
+
+
+def _element(text: str) -> tuple[str, int]:
+    table, element = text.split(":")
+    return table, int(element)
