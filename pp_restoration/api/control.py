@@ -1,9 +1,8 @@
 """A pandapower controller that restores an outage within a time series."""
 
+import math
 from dataclasses import asdict
 from numbers import Integral
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,24 @@ from pandapower import pandapowerNet
 from pandapower.control.basic_controller import Controller
 
 from pp_restoration.api import time_series
+from pp_restoration.api.control_storage import packed, stored_work, unpacked, work_arguments
 from pp_restoration.api.controller_profiles import held, known_steps, profiles_from_controllers
-from pp_restoration.api.loading import load
 from pp_restoration.api.plan import Plan
+from pp_restoration.api.recover import recover
+from pp_restoration.api.recoverer import Recoverer
+from pp_restoration.api.recovery import Recovery
 from pp_restoration.api.restore import restore
 from pp_restoration.api.settings import read_options
 from pp_restoration.errors import Flaw, InputError
 from pp_restoration.network.outages import Outages
 from pp_restoration.network.profiles import PROFILE_COLUMNS
+from pp_restoration.network.timing import SAME_H
 from pp_restoration.problem.reading import read_problem
+from pp_restoration.recovery.reading import split_work
 from pp_restoration.writeback.writing import reset, working_copy
 
 # The version of the attributes that pandapower stores with a net. docs/timeseries.md lists them.
-FORMAT = 1
+FORMAT = 2
 _STORED = ("index", "matching_params", "outages", "outage_step", "repair_step", "options", "plan_steps", "charges")
 
 
@@ -34,6 +38,9 @@ class RestorationControl(Controller):
     The plan is made at the outage step, from the net as it is then and the profiles of its `ConstControl`s, and kept
     as `plan`. Its step i is the time step `plan_steps[i]`. Without `repair_step` the outage lasts to the end of the
     profiles. `options` are those of `restore`, except `profiles` and `write_to_net`.
+
+    Given any of `repair_h`, `crews`, `travel_h`, `order` and `horizon_h`, it follows the result of `recover` instead,
+    which `plan` then holds. Its time 0 is `outage_step`.
 
     The plan is in the net only while a step is computed and logged. So a run can stop, be saved and go on at any step.
     """
@@ -50,13 +57,15 @@ class RestorationControl(Controller):
         self, net: pandapowerNet, outages: Outages, outage_step: int, repair_step: int | None = None, **options: Any
     ) -> None:
         _check_steps(outage_step, repair_step)
+        work, options = split_work(options)
         settings = read_options(options)
         self.outages = read_problem(working_copy(net), outages, None, settings).damage.elements
+        self.work = None if work is None else stored_work(Recoverer(net, None, settings), self.outages, work)
         self.outage_step, self.repair_step = int(outage_step), None if repair_step is None else int(repair_step)
-        self._refuse_overlap(net)
         self.format = FORMAT
         self.options = asdict(settings)
-        self.plan: Plan | None = None
+        self._refuse_overlap(net)
+        self.plan: Plan | Recovery | None = None
         self.plan_steps: list[int] = []
         self.charges: list[dict[str, Any]] = []
         reset(net)
@@ -79,16 +88,21 @@ class RestorationControl(Controller):
         self._pending, time = True, self._time
         if time is None:
             return
-        if time == self.repair_step:
+        if time == self._end:
             # With init="results", the power flow would start from the NaN voltages of dark buses.
             net["res_bus"] = net.res_bus.iloc[:0]
         if not self.outage_step <= time < self._end:
             return
-        if self.plan is None or time not in self.plan_steps:
-            self.plan = self._make_plan(net, time)
+        if time not in self.plan_steps:
+            self.plan, self.plan_steps, self.charges = None, self._steps_from(net, time), []
+        if self.plan is None:
+            self.plan = self._make_plan(net)
         step = self.plan_steps.index(time)
         self._carry_charge(net, self.plan.state_of_charge.query(f"step == {step}"))
-        self.plan.apply(net, step, run_pf=False)
+        if isinstance(self.plan, Recovery):
+            self.plan.apply(net, step * self._step_h, run_pf=False)
+        else:
+            self.plan.apply(net, step, run_pf=False)
         self._aside = time_series.add_missing_slack(net)
 
     def is_converged(self, net: pandapowerNet) -> bool:
@@ -109,12 +123,8 @@ class RestorationControl(Controller):
 
     def to_dict(self) -> dict[str, Any]:
         """What `to_json` stores. Left to itself, pandapower would store the plan's printout."""
-        stored = {"format": FORMAT, **{name: getattr(self, name) for name in _STORED}, "plan": None}
-        if self.plan is not None:
-            with TemporaryDirectory() as folder:
-                self.plan.save(path := Path(folder, "plan.json"))
-                stored["plan"] = path.read_text(encoding="utf-8")
-        return stored
+        stored = {"format": FORMAT, **{name: getattr(self, name) for name in (*_STORED, "work")}}
+        return stored | {"plan": packed(self.plan, len(repr(stored)))}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "RestorationControl":
@@ -123,16 +133,18 @@ class RestorationControl(Controller):
             raise InputError([Flaw(f"format {version} needs a newer pp_restoration", "controller", index, "object")])
         if missing := [name for name in ("format", *_STORED, "plan") if name not in stored]:
             raise InputError([Flaw(f"is damaged: it lacks {', '.join(missing)}", "controller", index, "object")])
-        control = super().from_dict(stored)
-        if control.plan is not None:
-            with TemporaryDirectory() as folder:
-                (path := Path(folder, "plan.json")).write_text(control.plan, encoding="utf-8")
-                control.plan = load(path)
-        return control
+        return super().from_dict({"work": None} | stored | {"format": FORMAT, "plan": unpacked(stored["plan"])})
+
+    @property
+    def _step_h(self) -> float:
+        return float(self.options.get("step_h") or 1)
 
     @property
     def _end(self) -> float:
-        return np.inf if self.repair_step is None else self.repair_step
+        """The first time step after the outage."""
+        last_h = math.inf if self.work is None else self.work["over_by_h"]
+        steps = np.ceil(last_h / self._step_h - SAME_H)
+        return float(min(self.outage_step + steps, math.inf if self.repair_step is None else self.repair_step))
 
     def _refuse_overlap(self, net: pandapowerNet) -> None:
         message = "its outage overlaps this one in time; give one RestorationControl all elements that are out together"
@@ -145,19 +157,28 @@ class RestorationControl(Controller):
         ]:
             raise InputError(problems)
 
-    def _make_plan(self, net: pandapowerNet, time: int) -> Plan:
+    def _steps_from(self, net: pandapowerNet, time: int) -> list[int]:
+        """A plan starts where the run does, and a recovery with the outage."""
         self._refuse_overlap(net)
-        known = known_steps(net)
-        if known is None and self.repair_step is None:
+        known, first = known_steps(net), time if self.work is None else self.outage_step
+        if known is None and math.isinf(self._end):
             raise InputError([Flaw("is needed, as no ConstControl has a profile to end with", "repair_step")])
-        later = range(time, self.repair_step or 0) if known is None else known
-        steps = [time, *(int(step) for step in later if time < step < self._end)]
+        later = range(first, int(self._end)) if known is None else known
+        return sorted({first, time, *(int(step) for step in later if first < step < self._end)})
+
+    def _make_plan(self, net: pandapowerNet) -> Plan | Recovery:
+        """A plan that was too large to be stored is made again, from the charge that it started with."""
+        steps, start = self.plan_steps, working_copy(net)
+        for charge in self.charges:
+            start.storage.loc[charge["storage"], "soc_percent"] = charge["start"]
         profiles = profiles_from_controllers(net, steps) or _constant_profile(net, steps)
-        plan = restore(net, self.outages, profiles=profiles, write_to_net=False, **self.options)
-        self.plan_steps = steps
-        stores = plan.state_of_charge.element.unique().tolist()
-        starts = {index: float(net.storage.soc_percent[index]) for index in stores}
-        self.charges = [{"storage": index, "start": start, "last": start} for index, start in starts.items()]
+        plan: Plan | Recovery
+        if self.work is None:
+            plan = restore(start, self.outages, profiles=profiles, write_to_net=False, **self.options)
+        else:
+            plan = recover(start, self.outages, profiles=profiles, **work_arguments(self.work), **self.options)
+        starts = {index: float(start.storage.soc_percent[index]) for index in plan.state_of_charge.element.tolist()}
+        self.charges = [{"storage": index, "start": soc, "last": soc} for index, soc in starts.items()]
         return plan
 
     def _carry_charge(self, net: pandapowerNet, states: pd.DataFrame) -> None:

@@ -1,6 +1,8 @@
 import copy
+import gzip
 import json
 import logging
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
@@ -98,11 +100,48 @@ def test_format_1_is_read_and_a_newer_one_refused(battery):
         **{"format": 1, "index": 1, "matching_params": {}, "outages": OUTAGE, "outage_step": 1, "repair_step": 4},
         **{"options": {"step_h": 1.0}, "plan": None, "plan_steps": [], "charges": []},
     }
-    assert RestorationControl(battery, OUTAGE, 0).to_dict().keys() == stored.keys()
+    assert RestorationControl(battery, OUTAGE, 0).to_dict().keys() == {*stored, "work"}
     battery.controller.at[1, "object"] = RestorationControl.from_json(json.dumps(stored))
     assert_battery_day(run(battery))
-    with pytest.raises(ppr.InputError, match="controller, index 1, column object: format 2 needs a newer"):
-        RestorationControl.from_json(json.dumps(stored | {"format": 2}))
+    with pytest.raises(ppr.InputError, match="controller, index 1, column object: format 3 needs a newer"):
+        RestorationControl.from_json(json.dumps(stored | {"format": 3}))
+
+
+def test_a_run_that_format_1_stored_with_its_plan_goes_on():
+    loaded = pp.from_json_string(
+        gzip.decompress((Path(__file__).parent / "control_format_1.json.gz").read_bytes()).decode()
+    )
+    assert loaded.controller.object[1].plan.cut_off_mwh == near(1.1)
+    assert run(loaded, range(2, 6))["storage.soc_percent"][0].tolist() == near([30, 20, 20, 20])
+
+
+def test_a_plan_too_large_for_a_workbook_is_made_again(battery, tmp_path):
+    pytest.importorskip("xlsxwriter")
+    battery.bus["name"] = [np.random.default_rng(bus).bytes(12_000).hex() for bus in battery.bus.index]
+    control = RestorationControl(battery, OUTAGE, 1, 4)
+    first = run(battery, range(2))
+    assert len(control.to_json()) < 32_767
+    del battery["output_writer"]
+    pp.to_excel(battery, tmp_path / "net.xlsx")
+    loaded = pp.from_excel(tmp_path / "net.xlsx")
+    assert loaded.controller.object[1].plan is None
+    OutputWriter(loaded, log_variables=list(LOGGED))
+    second = run(loaded, range(2, 6))
+    assert_battery_day({name: pd.concat([first[name], second[name]]) for name in first})
+    assert_battery_day(run(loaded))
+
+
+def test_it_follows_a_recovery_also_across_json(battery):
+    control = RestorationControl(
+        battery, {"line": [0, 1]}, 1, repair_h={"line": {0: 1.5, 1: 1}}, crews=1, order=["line:1", "line:0"]
+    )
+    first = run(battery, range(3))
+    assert control.plan.repairs.end_h.tolist() == [1, 2.5]
+    second = run(pp.from_json_string(pp.to_json(battery)), range(3, 6))
+    output = {name: pd.concat([first[name], second[name]]) for name in first}
+    assert output["line.in_service"].to_dict("list") == {0: [1, 0, 0, 0, 1, 1], 1: [1, 0, 1, 1, 1, 1]}
+    assert output["res_load.p_mw"][0].tolist() == near([0.3, 0, 0.5, 0.2, 0.6, 0.1])
+    assert output["storage.soc_percent"][0].tolist() == near([75, 75, 50, 40, 40, 40])
 
 
 def test_stand_ins_are_logged_under_their_units(net):
@@ -164,6 +203,7 @@ def test_it_needs_no_profiles_if_it_knows_the_repair_step(battery):
         ({"outages": {"line": [9]}}, "line, index 9"),
         ({"outage_step": 1.5}, "outage_step"),
         ({"repair_step": 1}, "repair_step"),
+        ({"crews": 1}, "the repair time is missing"),
         ({"step_hours": 1}, "did you mean 'step_h'"),
     ],
 )
