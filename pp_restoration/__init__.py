@@ -19,7 +19,7 @@ from pp_restoration.api.sweep import sweep
 from pp_restoration.errors import InputError, RestorationWarning, SolverError
 from pp_restoration.files.forecast import read_forecast
 from pp_restoration.files.net import read_net
-from pp_restoration.files.outages import read_outages
+from pp_restoration.files.outages import read_outages, read_repair_times
 from pp_restoration.files.profiles import read_profiles
 from pp_restoration.scenarios.profiles import Scenarios
 from pp_restoration.writeback.writing import reset
@@ -44,6 +44,7 @@ __all__ = [
     "read_net",
     "read_outages",
     "read_profiles",
+    "read_repair_times",
     "recover",
     "reset",
     "restore",

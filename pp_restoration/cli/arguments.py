@@ -14,6 +14,7 @@ _EPILOG = """\
 examples:
   pp-restoration run gilani37 --out out
   pp-restoration run net.json --outage line:3,7 --outage "bus:name=Mill Road" --out out
+  pp-restoration recover net.json --outages storm.csv --crews 2 --travel-h 0.5 --out out
   pp-restoration pareto gilani37 --scenarios 1 --steps 10:14 --points 5 --out out
   pp-restoration sweep net.json --n-minus-1 line --jobs 2 --out out
 
@@ -32,6 +33,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, about, add_own in (
         ("run", "Plan one restoration.", _add_outages),
+        ("recover", "Plan the order of repairs, and the switching after each.", _add_recover),
         ("pareto", "Trade cost or operations against unserved energy, and report the compromise.", _add_pareto),
         ("sensitivity", "Plan with and without ties, distributed resources and demand response.", _add_sensitivity),
         ("sweep", "Plan many outages, and rank them. Run it again with the same --out to resume.", _add_sweep),
@@ -57,6 +59,25 @@ def _add_outages(command: argparse.ArgumentParser) -> None:
     group.add_argument("--outage", type=_outage, action="append", default=[], metavar="TABLE:ELEMENTS", help=about)
     about = "a CSV or Excel file with the columns table, and index or name; may be repeated"
     group.add_argument("--outages", type=Path, action="append", default=[], metavar="FILE", help=about)
+
+
+def _add_recover(command: argparse.ArgumentParser) -> None:
+    _add_outages(command)
+    group = _add_repairs(command, "An outage file may have a column repair_h, which wins over --repair-h.")
+    about = "your own order, as line:3 line:7, which crews take up as they come free"
+    group.add_argument("--order", nargs="+", metavar="LABEL", help=about)
+
+
+def _add_repairs(command: argparse.ArgumentParser, about: str) -> argparse._ArgumentGroup:
+    group = command.add_argument_group("repairs", about)
+    about = "the work on each element (default: the net's column repair_h)"
+    group.add_argument("--repair-h", type=float, metavar="HOURS", help=about)
+    group.add_argument("--crews", type=int, metavar="N", help="their number (default: every repair starts at once)")
+    about = "before each repair: a number, or a table with a column 'from' and one for each repair (default: 0)"
+    group.add_argument("--travel-h", type=_number_or_name, metavar="HOURS|FILE", help=about)
+    about = "where to stop (default: when all is repaired, or with the profiles)"
+    group.add_argument("--horizon-h", type=float, metavar="HOURS", help=about)
+    return group
 
 
 def _add_pareto(command: argparse.ArgumentParser) -> None:
@@ -89,6 +110,8 @@ def _add_sweep(command: argparse.ArgumentParser) -> None:
     about = "that a line fails in a storm: a number, or the name of a column of net.line"
     group.add_argument("--probability", type=_number_or_name, metavar="P", help=about)
     group.add_argument("--jobs", type=int, metavar="N", help="processes, or -1 for one per core (default: 1)")
+    group = _add_repairs(command, "With any of these, each case is a recovery until its last repair.")
+    group.add_argument("--recover", action="store_true", help="do so with the defaults of the others")
 
 
 def _add_horizon(command: argparse.ArgumentParser) -> None:

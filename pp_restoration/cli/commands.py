@@ -11,16 +11,27 @@ import pandas as pd
 
 from pp_restoration.api.pareto import pareto_front
 from pp_restoration.api.plan import Plan
+from pp_restoration.api.recover import recover
 from pp_restoration.api.restore import restore
 from pp_restoration.api.sensitivity import sensitivity
 from pp_restoration.api.sweep import sweep
 from pp_restoration.cli.folder import OutputFolder
-from pp_restoration.cli.inputs import flag_error, given, input_files, read_cases, read_damage, read_inputs
+from pp_restoration.cli.inputs import (
+    flag_error,
+    given,
+    input_files,
+    read_cases,
+    read_damage,
+    read_inputs,
+    read_repair_flags,
+    read_repair_h,
+)
 from pp_restoration.files import export
 from pp_restoration.report.comparisons import ranked
 from pp_restoration.report.page import write_report, write_sweep_report
 
 _REPORT, _NET, _PLAN, _FRONT, _CASES = "report.html", "restored_net.json", "plan.json", "front.json", "cases"
+_RECOVERY = "recovery.json"
 _TABLES = {"csv": "tables", "xlsx": "tables.xlsx"}
 _MOST_CASES_SHOWN = 10
 
@@ -35,6 +46,19 @@ def _run(args: Namespace) -> bool:
         plan.to_html(folder / _REPORT)
     _show(out, plan)
     return plan.ac.ok
+
+
+def _recover(args: Namespace) -> bool:
+    net, study, options = read_inputs(args)
+    outages, out = read_damage(args, study), _folder(args, _RECOVERY)
+    options |= read_repair_flags(args) | {"repair_h": read_repair_h(args, net, outages)}
+    recovery = recover(net, outages, order=args.order, **options)
+    with out.writing() as folder:
+        recovery.save(folder / _RECOVERY)
+        _write_tables(folder, args, export.plan_tables(recovery))
+        recovery.to_html(folder / _REPORT)
+    _show(out, recovery)
+    return recovery.ac.ok
 
 
 def _pareto(args: Namespace) -> bool:
@@ -74,7 +98,8 @@ def _sensitivity(args: Namespace) -> bool:
 def _sweep(args: Namespace) -> bool:
     net, _, options = read_inputs(args)
     cases, out = read_cases(args, net), _folder(args)
-    table = sweep(net, cases, n_jobs=args.jobs, results_dir=out.path / _CASES, **options)
+    work = ({"repair_h": None} if args.recover else {}) | read_repair_flags(args)
+    table = sweep(net, cases, n_jobs=args.jobs, results_dir=out.path / _CASES, **work, **options)
     with out.writing() as folder:
         _write_tables(folder, args, {"sweep": table.drop(columns="outages")})
         write_sweep_report(folder / _REPORT, net.name, table)
@@ -111,6 +136,7 @@ def _show(out: OutputFolder, *results: object) -> None:
 
 COMMANDS: dict[str, Callable[[Namespace], bool]] = {
     "run": _run,
+    "recover": _recover,
     "pareto": _pareto,
     "sensitivity": _sensitivity,
     "sweep": _sweep,

@@ -14,9 +14,10 @@ from pp_restoration.api.sampling import sample_scenarios
 from pp_restoration.errors import Flaw, InputError, suggestion
 from pp_restoration.files.forecast import read_forecast
 from pp_restoration.files.net import read_net
-from pp_restoration.files.outages import read_outages
+from pp_restoration.files.outages import read_outages, read_repair_times
 from pp_restoration.files.profiles import read_profiles
 from pp_restoration.files.text import refusal
+from pp_restoration.files.travel import read_travel
 from pp_restoration.network.outages import Outages
 from pp_restoration.problem.options import Options
 from pp_restoration.scenarios.profiles import Scenarios
@@ -30,7 +31,7 @@ class Inputs(NamedTuple):
 
 def input_files(args: Namespace) -> list[Path]:
     lists = (getattr(args, name, None) or [] for name in ("outages", "cases", "profiles"))
-    paths = [Path(args.net), args.forecast, *(path for some in lists for path in some)]
+    paths = [Path(args.net), args.forecast, _travel_file(args), *(path for some in lists for path in some)]
     return [path for path in paths if path is not None and path.is_file()]
 
 
@@ -46,7 +47,8 @@ def flag_error(flag: str, message: str) -> InputError:
 def read_inputs(args: Namespace) -> Inputs:
     if args.seed is not None and not args.forecast and getattr(args, "storms", None) is None:
         raise flag_error("--seed", "has no effect without --forecast, or --storms in a sweep")
-    if args.encoding and not any(getattr(args, name, None) for name in ("outages", "cases", "profiles", "forecast")):
+    files = [getattr(args, name, None) for name in ("outages", "cases", "profiles", "forecast")]
+    if args.encoding and not any([*files, _travel_file(args)]):
         raise flag_error("--encoding", "has no effect without a file of outages, profiles or a forecast")
     study = None if Path(args.net).is_file() else _bundled(args.net)
     net = study.net if study else read_net(args.net)
@@ -64,6 +66,29 @@ def read_damage(args: Namespace, study: networks.Study | None) -> Outages:
     for table, elements in [*args.outage, *listed]:
         outages.setdefault(table, []).extend(elements)
     return outages
+
+
+def read_repair_flags(args: Namespace) -> dict[str, Any]:
+    """The keywords of `recover` that were given."""
+    path = _travel_file(args)
+    travel_h = read_travel(path, encoding=args.encoding) if path else args.travel_h
+    return given(repair_h=args.repair_h, crews=args.crews, travel_h=travel_h, horizon_h=args.horizon_h)
+
+
+def read_repair_h(args: Namespace, net: pandapowerNet, outages: Outages) -> dict[str, dict[Any, float]]:
+    """From the outage files, and for all other elements from the flag."""
+    found: dict[str, dict[Any, float]] = {}
+    if args.repair_h is not None:
+        found = {table: dict.fromkeys(net[table].index.tolist(), args.repair_h) for table in outages}
+    for path in args.outages:
+        for table, times in read_repair_times(path, encoding=args.encoding).items():
+            found.setdefault(table, {}).update(times)
+    return found
+
+
+def _travel_file(args: Namespace) -> Path | None:
+    travel_h = getattr(args, "travel_h", None)
+    return Path(travel_h) if isinstance(travel_h, str) else None
 
 
 def read_cases(args: Namespace, net: pandapowerNet) -> list[Any]:

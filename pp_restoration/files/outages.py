@@ -1,14 +1,17 @@
 """Read a list of damaged elements."""
 
+import math
+
 from pp_restoration.errors import suggestion
-from pp_restoration.files.numbers import as_index
-from pp_restoration.files.table import Cell, Layout, as_key, as_text, read_table
+from pp_restoration.files.numbers import as_index, read_numbers
+from pp_restoration.files.table import Cell, Layout, Table, as_key, as_text, read_table
 from pp_restoration.files.text import FilePath, refusal
 from pp_restoration.network.names import NamedIndex
 from pp_restoration.network.outages import OUTAGE_TABLES
 
 _KEYS = ("table", "index", "name")
 _EXPECTED = "the column 'table', and 'index' or 'name'"
+_ENDLESS = ("inf", "infinity", "\N{INFINITY}")
 
 
 def read_outages(path: FilePath, *, encoding: str | None = None) -> dict[str, list[int | str]]:
@@ -16,6 +19,33 @@ def read_outages(path: FilePath, *, encoding: str | None = None) -> dict[str, li
 
     `encoding` is the code page of a CSV file that is not Unicode, such as "cp1250".
     """
+    outages: dict[str, list[int | str]] = {}
+    for kind, element in _read_rows(path, encoding)[1]:
+        outages.setdefault(kind, []).append(element)
+    return {kind: _distinct(elements) for kind, elements in outages.items()}
+
+
+def read_repair_times(path: FilePath, *, encoding: str | None = None) -> dict[str, dict[int | str, float]]:
+    """Return the column `repair_h` of an outage file, as `recover` takes it. Empty cells are left out."""
+    table, rows = _read_rows(path, encoding)
+    found: dict[str, dict[int | str, float]] = {}
+    if heading := table.heading("repair_h"):
+        cells = table.columns[heading]
+        endless = [as_text(cell).lower() in _ENDLESS for cell in cells]
+        table.columns[heading] = ["" if never else cell for cell, never in zip(cells, endless, strict=True)]
+        times = read_numbers(table, [heading], optional=[heading])[heading].mask(endless, math.inf)
+        for at, hours in times.dropna().items():
+            kind, element = rows[at]
+            if hours < 0:
+                table.report(f"must be 0 or more hours, not {hours:g}", at, heading)
+            elif found.setdefault(kind, {}).setdefault(element, hours) != hours:
+                table.report(f"{kind} {element} has another repair time in an earlier row", at, heading)
+        table.check()
+    return found
+
+
+def _read_rows(path: FilePath, encoding: str | None) -> tuple[Table, list[tuple[str, int | str]]]:
+    """The table, and the element in each of its rows."""
     layout = Layout(lambda heading: as_key(heading) in _KEYS, _EXPECTED, _is_outage, may_be_empty=True)
     table = read_table(path, layout, encoding)
     headings = [table.heading(key) for key in _KEYS]
@@ -23,20 +53,20 @@ def read_outages(path: FilePath, *, encoding: str | None = None) -> dict[str, li
         raise refusal(path, f"needs {_EXPECTED}, but has {', '.join(map(repr, table.columns))}")
     columns = [table.columns[heading] if heading else [""] * len(table.rows) for heading in headings]
 
-    outages: dict[str, list[int | str]] = {}
+    rows: list[tuple[str, int | str]] = []
     for at, (kind, index, name) in enumerate(zip(*columns, strict=True)):
         if as_key(kind) not in OUTAGE_TABLES:
             table.report(f"{kind!r} cannot be in the outages; {suggestion(kind, OUTAGE_TABLES)}", at, headings[0])
         if index == "" and name == "":
             table.report("give an index or a name", at)
         elif index == "":
-            outages.setdefault(as_key(kind), []).append(table.name(name))
+            rows.append((as_key(kind), table.name(name)))
         elif (number := as_index(index)) is None:
             table.report(f"{index!r} is not an index; a name goes in the column 'name'", at, headings[1])
         else:
-            outages.setdefault(as_key(kind), []).append(number if name == "" else _named(number, as_text(name)))
+            rows.append((as_key(kind), number if name == "" else _named(number, as_text(name))))
     table.check()
-    return {kind: _distinct(elements) for kind, elements in outages.items()}
+    return table, rows
 
 
 def _named(number: int, name: str) -> NamedIndex:
