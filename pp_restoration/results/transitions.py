@@ -26,7 +26,7 @@ RECONNECT = "reconnect"
 
 def switching_of(course: Course, places: Places) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table of operations and the sheet, checked in the likeliest scenario at the time of each step."""
-    tables, sheets, steps, acts = [], [], 0, 0
+    tables, sheets, steps, acts = list[pd.DataFrame](), list[pd.DataFrame](), 0, 0
     for before, stage in zip([None, *course.stages], course.stages, strict=False):
         for sequence in _sequences(before, stage):
             table, sheet = switching_table(sequence, places), switching_sheet(sequence, places, acts + 1)
