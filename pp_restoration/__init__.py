@@ -12,6 +12,8 @@ from pp_restoration.api.pareto import ParetoFront, pareto_front
 from pp_restoration.api.plan import Plan
 from pp_restoration.api.recover import recover
 from pp_restoration.api.recovery import Recovery
+from pp_restoration.api.reliability import reliability
+from pp_restoration.api.reliability_result import Reliability
 from pp_restoration.api.restore import restore
 from pp_restoration.api.sampling import sample_scenarios
 from pp_restoration.api.sensitivity import sensitivity
@@ -29,6 +31,7 @@ __all__ = [
     "ParetoFront",
     "Plan",
     "Recovery",
+    "Reliability",
     "RestorationControl",
     "RestorationWarning",
     "Scenarios",
@@ -46,6 +49,7 @@ __all__ = [
     "read_profiles",
     "read_repair_times",
     "recover",
+    "reliability",
     "reset",
     "restore",
     "sample_scenarios",

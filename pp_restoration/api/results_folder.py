@@ -26,9 +26,12 @@ Row = dict[str, Any]
 class ResultsFolder:
     """Rows of another net, other profiles, other options or another release lie in other folders, and stay there."""
 
-    def __init__(self, root: str | os.PathLike[str], net: pandapowerNet, scenarios: Scenarios, options: Options):
+    def __init__(
+        self, root: str | os.PathLike[str], net: pandapowerNet, scenarios: Scenarios, options: Options, more: str = ""
+    ):
+        """`more` is whatever else the rows depend on."""
         try:
-            self.path = Path(root) / _digest(_study_texts(net, scenarios, options))
+            self.path = Path(root) / _digest([*_study_texts(net, scenarios, options), more])
             self.path.mkdir(parents=True, exist_ok=True)
             TemporaryFile(dir=self.path).close()
         except (OSError, TypeError) as error:

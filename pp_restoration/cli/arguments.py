@@ -6,6 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from pp_restoration import networks
+from pp_restoration.cli.reliability import add_reliability
 from pp_restoration.errors import suggestion
 from pp_restoration.network.outages import OUTAGE_TABLES
 from pp_restoration.problem.options import CHOICES, Options
@@ -17,6 +18,7 @@ examples:
   pp-restoration recover net.json --outages storm.csv --crews 2 --travel-h 0.5 --out out
   pp-restoration pareto gilani37 --scenarios 1 --steps 10:14 --points 5 --out out
   pp-restoration sweep net.json --n-minus-1 line --jobs 2 --out out
+  pp-restoration reliability net.json --failure-rate 0.03 --repair-h 6 --switching-h 1 --out out
 
 exit codes:
   0 the plan holds in AC, 1 it fails in AC, 2 bad input, 3 a bug, 130 interrupted"""
@@ -37,6 +39,7 @@ def make_parser() -> argparse.ArgumentParser:
         ("pareto", "Trade cost or operations against unserved energy, and report the compromise.", _add_pareto),
         ("sensitivity", "Plan with and without ties, distributed resources and demand response.", _add_sensitivity),
         ("sweep", "Plan many outages, and rank them. Run it again with the same --out to resume.", _add_sweep),
+        ("reliability", "Find SAIDI, SAIFI and energy not supplied. It resumes like a sweep.", add_reliability),
     ):
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         net = f"a pandapower JSON or Excel file, or a bundled study: {', '.join(networks.names())}"
@@ -48,8 +51,11 @@ def make_parser() -> argparse.ArgumentParser:
         about = "the code page of CSV files that are not Unicode, such as cp1250, cp1251 or gbk"
         command.add_argument("--encoding", metavar="NAME", help=about)
         add_own(command)
-        _add_horizon(command)
-        _add_options(command)
+        if name == "reliability":
+            _add_options(command, Options(shedding="none"), without=("isolation",))
+        else:
+            _add_horizon(command)
+            _add_options(command, Options())
     return parser
 
 
@@ -129,11 +135,13 @@ def _add_horizon(command: argparse.ArgumentParser) -> None:
     group.add_argument("--seed", type=int, metavar="N", help="for whatever is drawn at random (default: 0)")
 
 
-def _add_options(command: argparse.ArgumentParser) -> None:
+def _add_options(command: argparse.ArgumentParser, defaults: Options, without: tuple[str, ...] = ()) -> None:
     group = command.add_argument_group("planning")
 
     def add(name: str, about: str, **how: object) -> None:
-        default = getattr(Options(), name)
+        if name in without:
+            return
+        default = getattr(defaults, name)
         if default is not None and default is not False:
             about += f" (default: {default})"
         group.add_argument(f"--{name.replace('_', '-')}", default=default, help=about, **how)  # type: ignore[arg-type]
