@@ -17,17 +17,19 @@ from pp_restoration.recovery.course import Course, plan_course
 from pp_restoration.recovery.horizon import Horizon
 from pp_restoration.recovery.planner import StagePlanner
 from pp_restoration.recovery.repairs import Repairs
-from pp_restoration.recovery.rough import RoughMeasure
+from pp_restoration.recovery.rough import Case, RoughMeasure
 
 Order = tuple[int, ...]
 
 # Orders planned in full, beside the simple rules. A small net can afford all orders of five repairs.
-_FEW, _FEW_ON_SMALL_NETS = 2, 120
+_FEW, _FEW_ON_SMALL_NETS = 4, 120
 _SMALL_NODES, _SMALL_VALUES = 40, 1000
-# The rough search ends after this many runs of the annealer per repair, or this share of the time.
+# The rough search ends after this many runs of the annealer per job and level of demand, or this share of the time.
 _ESTIMATES_PER_JOB, _ROUGH_SHARE = 12, 0.3
 # Annealing an order: the moves per job, how far one may take it, and the first temperature as a share of the value.
 _MOVES_PER_JOB, _FARTHEST_MOVE, _HEAT = 200, 12, 0.01
+# Another order is tried only with this share of the time that the slowest took. It shares stages with those before.
+_LEAST_TIME_TO_TRY = 0.5
 _SAME_MWH = 1e-7
 
 
@@ -39,23 +41,17 @@ class Choice(NamedTuple):
 
 def best_course(planner: StagePlanner, repairs: Repairs, horizon: Horizon, clock: Clock) -> Choice:
     bound = Bound(planner.baseline, repairs, horizon)
-    lower_bound = bound.of_any_order()
-    orders = [repairs.only_order]
-    if orders[0] is None:
-        grid = planner.baseline.intact.grid
-        small = len(grid.nodes) <= _SMALL_NODES and len(grid.nodes) * grid.timeline.size <= _SMALL_VALUES
-        rules = list(simple_orders(planner.baseline, repairs).values())
-        rough_clock = clock.share(_ROUGH_SHARE)
-        ranked = promising_orders(RoughMeasure(planner.baseline, repairs, horizon), rules, rough_clock)
-        orders = [ranked[0], *rules, *ranked[1 : _FEW_ON_SMALL_NETS if small else _FEW]]
-    best, timed_out, longest_s, seen = None, False, 0.0, set()
+    lower_bound, rough_clock = bound.of_any_order(), clock.share(_ROUGH_SHARE)
+    orders = _shortlist(planner.baseline, repairs, horizon, rough_clock)
+    timed_out = len(orders) > 1 and rough_clock.expired
+    best, longest_s, seen = None, 0.0, set()
     for order in orders:
-        assert order is not None
         to_beat = math.inf if best is None or best.faults else best.weighted_unserved
         repaired_h = bound.backlog.repaired_h(order)
         if repaired_h in seen or (best is not None and bound.of_order(order) >= to_beat - _SAME_MWH):
             continue
-        if timed_out := (best is not None and clock.remaining <= longest_s / 2):
+        if best is not None and clock.remaining <= longest_s * _LEAST_TIME_TO_TRY:
+            timed_out = True
             break
         seen.add(repaired_h)
         started_s = clock.elapsed
@@ -67,8 +63,19 @@ def best_course(planner: StagePlanner, repairs: Repairs, horizon: Horizon, clock
     return Choice(best, lower_bound, timed_out or any(stage.timed_out for stage in best.stages))
 
 
-def simple_orders(baseline: Baseline, repairs: Repairs) -> dict[str, Order]:
-    """Rules of thumb. Nearness is the number of branches from the grid in the normal state."""
+def _shortlist(baseline: Baseline, repairs: Repairs, horizon: Horizon, clock: Clock) -> list[Order]:
+    """The simple rules come early, so that the time limit leaves out others."""
+    if repairs.only_order is not None:
+        return [repairs.only_order]
+    nodes, snapshots = len(baseline.intact.grid.nodes), baseline.intact.grid.timeline.size
+    few = _FEW_ON_SMALL_NETS if nodes <= _SMALL_NODES and nodes * snapshots <= _SMALL_VALUES else _FEW
+    rules = simple_orders(baseline, repairs)
+    ranked = promising_orders(RoughMeasure(baseline, repairs, horizon), rules, clock)
+    return [ranked[0], *rules, *ranked[1:few]]
+
+
+def simple_orders(baseline: Baseline, repairs: Repairs) -> list[Order]:
+    """The shortest repair first, and the one with the fewest branches between it and the grid."""
     grid, hops = baseline.intact.grid, nx.single_source_shortest_path_length(baseline.graph, -1)
 
     def nearness(number: int) -> float:
@@ -79,10 +86,8 @@ def simple_orders(baseline: Baseline, repairs: Repairs) -> dict[str, Order]:
         nodes += [*np.flatnonzero(grid.nodes.among(table, [element]))]
         return min(hops.get(node, math.inf) for node in nodes)
 
-    return {
-        "shortest repair first": tuple(sorted(repairs.queued, key=lambda job: repairs.jobs[job].hours)),
-        "nearest the source first": tuple(sorted(repairs.queued, key=nearness)),
-    }
+    keys = (lambda job: repairs.jobs[job].hours, nearness)
+    return [tuple(sorted(repairs.queued, key=key)) for key in keys]
 
 
 def promising_orders(rough: RoughMeasure, seeds: list[Order], clock: Clock) -> list[Order]:
@@ -91,16 +96,16 @@ def promising_orders(rough: RoughMeasure, seeds: list[Order], clock: Clock) -> l
     listed = len(jobs) <= MOST_JOBS_FOR_ALL_ORDERS
     pool = list(permutations(jobs)) if listed else [*seeds, _last_to_first(rough)]
     refined = []
-    while len(rough.estimates) < _ESTIMATES_PER_JOB * len(jobs) and not clock.expired:
+    while len(rough.estimates) < _ESTIMATES_PER_JOB * len(jobs) * len(rough.typical) and not clock.expired:
         order = min(pool, key=rough)
         if not listed:
             pool.append(order := _shuffled(order, rough, chance, clock))
         refined.append(order)
-        if not (states := rough.unrefined(order)):
+        if not (cases := rough.unrefined(order)):
             break
-        for state in states:
+        for case in cases:
             if not clock.expired:
-                rough.refine(state)
+                rough.refine(case)
     # A guess is never too high, so orders that rest on guesses come second.
     ranked = sorted(pool, key=lambda order: (order not in refined, rough(order)))
     distinct: dict[tuple[float, ...], Order] = {}
@@ -112,14 +117,15 @@ def promising_orders(rough: RoughMeasure, seeds: list[Order], clock: Clock) -> l
 def _last_to_first(rough: RoughMeasure) -> Order:
     """Put last the job whose delay costs least per hour of work, and so on backwards."""
     repairs, waiting, order = rough.repairs, list(rough.repairs.queued), []
-    state = State(0, rough.backlog.usable_h(math.inf))
+    state, peak = State(0, rough.backlog.usable_h(math.inf)), len(rough.typical) - 1
 
     def with_open(job: int) -> State:
         return state._replace(open_jobs=state.open_jobs | 1 << job)
 
     def urgency(job: int) -> float:
         hours = repairs.jobs[job].hours + repairs.travel_h[-1][job]
-        return (rough.rate(with_open(job)) - rough.rate(state)) / hours if hours else math.inf
+        loss = rough.rate(Case(with_open(job), peak)) - rough.rate(Case(state, peak))
+        return loss / hours if hours else math.inf
 
     while waiting:
         order.append(min(waiting, key=urgency))

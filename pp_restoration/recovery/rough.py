@@ -1,7 +1,9 @@
-"""A cheap measure of an order of repairs: each state is judged on its own, in one typical snapshot."""
+"""A cheap measure of an order of repairs: each state is judged on its own, in a few typical snapshots."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,66 +16,84 @@ from pp_restoration.recovery.reach import Reach
 from pp_restoration.recovery.repairs import Repairs
 from pp_restoration.search.optimise import estimate
 
+# Ties and islands that suffice at night fall short at the peak, so the steps are grouped by their demand.
+_LEVELS = 3
 # Among equally good orders the one that is done soonest wins: an hour is worth this share of an hour's demand.
 _HASTE = 1e-8
 
 
+class Case(NamedTuple):
+    state: State
+    level: int  # of demand, from the lowest
+
+
 class RoughMeasure:
-    """A state's rate is guessed from what can be connected, until `refine` has had the annealer look at it."""
+    """A case's rate is guessed from what can be connected, until `refine` has had the annealer look at it."""
 
     def __init__(self, baseline: Baseline, repairs: Repairs, horizon: Horizon) -> None:
         self.baseline, self.repairs, self.backlog = baseline, repairs, Backlog(baseline, repairs, horizon)
         intact, time = baseline.intact, baseline.intact.grid.timeline
-        demand = np.maximum(intact.counted, 0) @ intact.grid.loads.priority
-        by_step = time.probabilities @ demand.reshape(time.scenarios, time.steps)
-        typical = int(np.abs(demand - by_step.mean()).argmin())
-        self.typical = intact.at(np.array([typical])).lasting([1.0])
-        self._haste = _HASTE * float(demand[typical])
-        # An hour counts in proportion to its demand.
-        self._hours = cache(lambda time_h: time_h)
-        if horizon.step_h is not None and demand[typical] > 0:
-            edges_h, passed = np.arange(time.steps + 1) * time.step_h, np.cumsum([0, *by_step]) * time.step_h
-            self._hours = cache(lambda time_h: float(np.interp(time_h, edges_h, passed) / demand[typical]))
-        reach = cache(lambda time_h: Reach(baseline, self.typical, repairs, time_h))
-        self._floor = cache(lambda state: float(reach(state.usable_h).unserved(state.open_jobs)[0]))
-        self.estimates: dict[State, float] = {}
-        self._rates: dict[State, float] = {}
+        demand = (np.maximum(intact.counted, 0) @ intact.grid.loads.priority).reshape(time.scenarios, time.steps)
+        by_step = time.probabilities @ demand
+        edges = np.linspace(by_step.min(), by_step.max(), _LEVELS + 1)[1:-1]
+        self._level = np.unique(np.searchsorted(edges, by_step), return_inverse=True)[1]
+        self.typical = []
+        for level in range(self._level.max() + 1):
+            ours = self._level == level
+            nearest = np.where(ours, np.abs(demand - by_step[ours].mean()), np.inf).argmin()
+            self.typical.append(intact.at(np.array([nearest])).lasting([1.0]))
+        self._haste = _HASTE * float(by_step.mean())
+        self._hours = cache(self._hours_by_level)
+        self._reach = cache(lambda time_h, level: Reach(baseline, self.typical[level], repairs, time_h))
+        self._floor = cache(self._least_rate)
+        self.estimates: dict[Case, float] = {}
+        self._rates: dict[Case, float] = {}
 
     def __call__(self, order: tuple[int, ...]) -> float:
         repaired_h = self.backlog.repaired_h(order)
-        total = self._haste * (max(repaired_h) + sum(repaired_h) / len(repaired_h))
-        for state, start_h, end_h in self.backlog.spans(repaired_h):
-            total += self.rate(state) * (self._hours(end_h) - self._hours(start_h))
-        return total
+        haste = self._haste * (max(repaired_h) + sum(repaired_h) / len(repaired_h))
+        return haste + sum(self.rate(case) * hours for case, hours in self._cases(repaired_h))
 
-    def rate(self, state: State) -> float:
+    def rate(self, case: Case) -> float:
         """The weighted power left unserved, in MW."""
-        if state not in self._rates:
-            self._rates[state] = self.estimates[state] if state in self.estimates else self._guess(state)
-        return self._rates[state]
+        if case not in self._rates:
+            self._rates[case] = self.estimates[case] if case in self.estimates else self._guess(case)
+        return self._rates[case]
 
-    def unrefined(self, order: tuple[int, ...]) -> list[State]:
-        return [
-            state for state, *_ in self.backlog.spans(self.backlog.repaired_h(order)) if state not in self.estimates
-        ]
+    def unrefined(self, order: tuple[int, ...]) -> list[Case]:
+        return [case for case, _ in self._cases(self.backlog.repaired_h(order)) if case not in self.estimates]
 
-    def refine(self, state: State) -> None:
-        damaged = self.repairs.elements(job for job in range(len(self.repairs.jobs)) if state.open_jobs >> job & 1)
-        grid, damage = self.baseline.isolated(self.typical.grid, damaged, state.usable_h)
+    def refine(self, case: Case) -> None:
+        (open_jobs, usable_h), intact = case.state, self.typical[case.level]
+        damaged = self.repairs.elements(job for job in range(len(self.repairs.jobs)) if open_jobs >> job & 1)
+        grid, damage = self.baseline.isolated(intact.grid, damaged, usable_h)
         fed = reached(grid, np.asarray(read_gates(grid).closed.all(axis=1)), roots(grid))
-        grid, _ = self.baseline.without_late_units(grid, fed, state.usable_h)
-        problem = with_damage(self.typical, grid, damage, fed)
+        grid, _ = self.baseline.without_late_units(grid, fed, usable_h)
         # A contract cannot act within one snapshot, so its load counts like any other.
-        loads = replace(grid.loads, program=np.full(len(grid.loads), "", object))
-        unserved, _ = estimate(replace(problem, grid=replace(problem.grid, loads=loads)))
-        self.estimates[state] = max(unserved, self._floor(state))
+        grid = replace(grid, loads=replace(grid.loads, program=np.full(len(grid.loads), "", object)))
+        unserved, _ = estimate(with_damage(intact, grid, damage, fed))
+        self.estimates[case] = max(unserved, self._floor(case))
         self._rates.clear()
 
-    def _guess(self, state: State) -> float:
-        """Less damage never leaves more unserved, so the states with a part of this damage give a floor."""
-        lesser = (
-            rate
-            for known, rate in self.estimates.items()
-            if not known.open_jobs & ~state.open_jobs and known.usable_h >= state.usable_h
-        )
-        return max(self._floor(state), max(lesser, default=0.0))
+    def _cases(self, repaired_h: tuple[float, ...]) -> Iterator[tuple[Case, float]]:
+        for state, start_h, end_h in self.backlog.spans(repaired_h):
+            for level, hours in self._hours(start_h, end_h):
+                yield Case(state, level), hours
+
+    def _hours_by_level(self, start_h: float, end_h: float) -> list[tuple[int, float]]:
+        horizon = self.backlog.horizon
+        if horizon.step_h is None:
+            return [(0, end_h - start_h)]
+        hours = np.bincount(self._level[horizon.steps(start_h, end_h)], horizon.lengths_h(start_h, end_h))
+        return [(level, own) for level, own in enumerate(hours.tolist()) if own]
+
+    def _least_rate(self, case: Case) -> float:
+        return float(self._reach(case.state.usable_h, case.level).unserved(case.state.open_jobs)[0])
+
+    def _guess(self, case: Case) -> float:
+        """Less damage and less demand leave no more unserved, so such cases give a floor."""
+        (open_jobs, usable_h), rate = case.state, self._floor(case)
+        for ((jobs, time_h), level), known in self.estimates.items():
+            if known > rate and not jobs & ~open_jobs and time_h >= usable_h and level <= case.level:
+                rate = known
+        return rate
