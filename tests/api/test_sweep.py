@@ -25,10 +25,10 @@ def planned(monkeypatch):
     class Calls(list):
         failures: dict
 
-    def spy(study, key):
+    def spy(study, outages):
         with monkeypatch.context() as patch:
             patch.setattr(MODULE, "Restorer", counted)
-            return plan_case(study, key)
+            return plan_case(study, outages)
 
     def counted(net, outages, *rest):
         calls.append(outages)
@@ -36,9 +36,9 @@ def planned(monkeypatch):
             raise calls.failures.pop(len(calls))
         return Restorer(net, outages, *rest)
 
-    calls, plan_case = Calls(), MODULE._Study.__call__
+    calls, plan_case = Calls(), MODULE._Study.plan
     calls.failures = {}
-    monkeypatch.setattr(MODULE._Study, "__call__", spy)
+    monkeypatch.setattr(MODULE._Study, "plan", spy)
     return calls
 
 
@@ -115,7 +115,7 @@ def test_a_case_whose_worker_died_is_a_row_with_its_error(fork, monkeypatch):
         yield keys[0], WorkerDied("it died")
         yield from ((key, work(key)) for key in keys[1:])
 
-    monkeypatch.setattr(MODULE, "run_each", first_dies)
+    monkeypatch.setattr("pp_restoration.api.runner.run_each", first_dies)
     with pytest.warns(ppr.RestorationWarning, match="1 of 2 cases"):
         assert sweep(fork, CASES[:2]).error.tolist() == ["WorkerDied: it died", ""]
 
