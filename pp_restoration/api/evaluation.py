@@ -12,6 +12,7 @@ from pp_restoration.results.plan import PlanData
 from pp_restoration.results.printing import worst_violations
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
 from pp_restoration.search.optimise import expose_overstressed
+from pp_restoration.writeback.resources import as_written
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,6 +85,7 @@ def _dispatch_again(
         read_problem(origin.net, plan.outages, profiles, replace(origin.options, ac_correction=ac_correction))
     )
     problem = evaluator.problem
-    topology, everywhere = origin.decisions.topology(problem), np.ones_like(problem.fed)
+    topology = as_written(problem.grid, origin.decisions.topology(problem), origin.edits.cells)
+    everywhere = np.ones_like(problem.fed)
     dispatch = evaluator.evaluate(topology, everywhere, budget, Clock(None), give_up_early=False)
-    return check(origin.net, problem, dispatch.schedule)
+    return check(origin.net, problem.under(topology), dispatch.schedule)

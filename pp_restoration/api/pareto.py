@@ -182,7 +182,7 @@ class _Solved:
         self.optimum[budget], self.seconds[budget] = found, clock.elapsed
         self.value[budget] = weighted_unserved(problem, found.schedule, everywhere)
         if self.against == "cost":
-            self.spent[budget] = expected_cost(problem, found.schedule, everywhere)
+            self.spent[budget] = expected_cost(problem.under(found.schedule.topology), found.schedule, everywhere)
         else:
             self.spent[budget] = len(operations(problem.grid, problem.gates.closed, found.schedule.topology.closed))
 

@@ -7,6 +7,7 @@ Where that does not come to an end, a trust region takes over.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from pp_restoration.dispatch.result import Dispatch, Failure
 from pp_restoration.dispatch.tuning import KEPT, NO_SOLUTION, PASSES, SPARE_CHANGE
 from pp_restoration.problem.accounts import Schedule, expected_cost
 from pp_restoration.problem.stages import Stage, stored_energy
+
+# A smaller debt of fuel is the solver's rounding.
+_NO_FUEL_MWH = 1e-5
 
 
 class Dispatcher:
@@ -41,6 +45,7 @@ class Dispatcher:
         order = np.argsort(-peaks, kind="stable").tolist()
         self.groups = [Group([scenario]) for scenario in order] if budget is None else [Group(sorted(order))]
         self.timed_out = False
+        self.burns = any(_burning(powers).any() for powers in self.powers)
 
     def begin(self, give_up_early: bool) -> None:
         """Dispatch the first group. Unless `give_up_early`, one that fails still breaks its limits least."""
@@ -62,7 +67,7 @@ class Dispatcher:
         """Check and solve in turns, until no program changes."""
         if unchecked := [group for group in groups if group.program is None]:
             self._review(unchecked, 0)
-        must_solve = self.budget is not None or any(map(_releases_storage, self.powers))
+        must_solve = self.budget is not None or self.burns or any(map(_releases_storage, self.powers))
         for group in groups:
             if must_solve or self._excess(group) == NO_SOLUTION:
                 self._program(group)
@@ -224,7 +229,15 @@ class Dispatcher:
 
     def _holds(self, group: Group) -> bool:
         tangled = group.program is not None and group.program.tangled
-        return self._excess(group) <= PASSES and self._overspent() <= tuning.OVERSPENDING_PASSES and not tangled
+        if tangled or (self.burns and self._runs_dry(group)):
+            return False
+        return self._excess(group) <= PASSES and self._overspent() <= tuning.OVERSPENDING_PASSES
+
+    def _runs_dry(self, group: Group) -> bool:
+        """Whether a unit's planned output takes more than its fuel, as its minimum output can force it to."""
+        planned = [replace(powers.schedule(), output=powers.output) for powers in self.powers]
+        last = self.stages[-1].problem.grid.timeline.by_scenario(stored_energy(self.stages, planned)[-1])[:, -1]
+        return bool((last[group.scenarios][:, self.stages[0].problem.grid.units.burns] < -_NO_FUEL_MWH).any())
 
     def _failures(self) -> list[list[Failure]]:
         """By stage. They describe the group that fares worst."""
@@ -265,7 +278,13 @@ def _must_be_planned(monitor: Monitor, snapshots: Ints) -> bool:
     if monitor.master is None:
         return False
     overloaded = (monitor.lossless_power(snapshots) > monitor.p_max[snapshots]).any()
-    return bool(overloaded or monitor.stores or monitor.priced)
+    return bool(overloaded or monitor.stores or monitor.burns or monitor.keeps_reserve or monitor.priced)
+
+
+def _burning(powers: Powers) -> Flags:
+    problem, topology = powers.stage
+    units = problem.grid.units
+    return np.asarray(units.burns & units.in_service & topology.units_on & powers.nodes[units.node])
 
 
 def _releases_storage(powers: Powers) -> bool:

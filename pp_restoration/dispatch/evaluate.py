@@ -58,7 +58,8 @@ def dispatch_stages(
 
 class _Evaluation:
     def __init__(self, stages: Sequence[Stage], clock: Clock, give_up_early: bool, memory: Memory) -> None:
-        self.stages, self.give_up_early, self.memory = stages, give_up_early, memory
+        self.stages = [Stage(problem.under(topology), topology) for problem, topology in stages]
+        self.give_up_early, self.memory = give_up_early, memory
         # Isolating the damage is the plan of last resort, so it is dispatched however late it is.
         self.clock = Clock(None) if all(map(_only_isolates, stages)) else clock
 
@@ -121,13 +122,16 @@ class _Evaluation:
         return dispatcher.result()
 
     def _key(self, bundle: list[Part]) -> bytes:
-        state = [np.array([self.give_up_early])]
+        state, places = [np.array([self.give_up_early])], []
         for part in bundle:
             (problem, topology), nodes = self.stages[part.stage], part.nodes
             grid, here = problem.grid, nodes[problem.grid.units.node]
             state += [np.arange(len(self.stages)) == part.stage, nodes, topology.closed & nodes[grid.branches.node]]
             state += [topology.masters & here, topology.units_on & here, topology.loads_on & nodes[grid.loads.node]]
-        return np.packbits(np.concatenate(state, axis=None)).tobytes()
+            touched = nodes[grid.taps.node]
+            np.logical_or.at(touched, grid.taps.owner, nodes[grid.branches.node[grid.taps.branch]].any(axis=1))
+            places += [grid.taps.position * touched, (grid.units.node * here)[grid.units.mobile]]
+        return np.packbits(np.concatenate(state, axis=None)).tobytes() + np.concatenate(places).tobytes()
 
     def _cost(self, bundle: list[Part], result: list[Dispatch]) -> float:
         return sum(expected_cost(self.stages[p.stage].problem, result[p.stage].schedule, p.nodes) for p in bundle)

@@ -78,7 +78,9 @@ class Monitor:
         self.p_max = self.high[:, self.master_p].copy()
         self.stores = self.master is not None and bool(grid.units.stores[self.master])
         self.priced = self.master is not None and bool(grid.units.price[self.master] > 0)
-        self.pays_losses = self.stores or (has_budget and self.priced)
+        self.burns = self.master is not None and bool(grid.units.burns[self.master])
+        self.keeps_reserve = self.master is not None and bool(grid.units.reserve[self.master])
+        self.pays_losses = self.stores or self.burns or (has_budget and self.priced)
         if self.master is not None:
             self._watch_surplus(self.master)
         self.base_injection, self.base_planned = self.point(*problem.base_dispatch(topology, part.nodes))
@@ -87,9 +89,9 @@ class Monitor:
         """The planned power keeps the master's upper limit, so the surplus is watched in its place."""
         self.high[:, [self.master_p, self.surplus]] = np.inf, 0
         self.tolerance[:, self.surplus] = self.tolerance[:, self.master_p]
-        if self.stores:
+        if self.stores or self.burns:
             band = _ENERGY_BAND * self.grid.units.e_max[master] / self.grid.timeline.lengths_h.sum()
-            self.low[:, self.surplus] = -band
+            self.low[:, self.surplus] = -band if self.stores else -np.inf
             self.tolerance[:, self.surplus] = np.maximum(
                 np.minimum(self.tolerance[:, self.surplus], band), _NARROWEST_MW
             )

@@ -52,7 +52,7 @@ def with_gens_holding(stage: Stage, part: Part) -> Part:
 
 
 def linked(stages: Sequence[Stage], parts: Sequence[Part]) -> list[list[Part]]:
-    """Bundle the parts of different stages that share a storage unit or a contract."""
+    """Bundle the parts of different stages that share a storage unit, a unit's fuel or a contract."""
     if len(stages) == 1 or not parts:
         return [[part] for part in parts]
     may_cut = np.logical_or.reduce([_under_contract(stages[part.stage], part.nodes) for part in parts])
@@ -60,7 +60,7 @@ def linked(stages: Sequence[Stage], parts: Sequence[Part]) -> list[list[Part]]:
     for part in parts:
         problem, topology = stages[part.stage]
         loads, units = problem.grid.loads, problem.grid.units
-        storing = units.stores & topology.units_on & usable_units(problem.grid) & part.nodes[units.node]
+        storing = (units.stores | units.burns) & topology.units_on & usable_units(problem.grid) & part.nodes[units.node]
         carried.append(np.concatenate([storing, may_cut & part.nodes[loads.node]]))
     shared = np.array(carried, float)
     count, label = connected_components(shared @ shared.T, directed=False)

@@ -116,7 +116,7 @@ class Limits(Varying):
             "vm_pu": Range(self.vm_min, self.vm_max, VM_TOLERANCE),
             "loading_percent": Range(np.broadcast_to(-np.inf, self.loading.shape), self.loading, LOADING_TOLERANCE),
             "p_mw": Range(
-                np.where(masters, units.p_min, self.p_min), np.where(masters, units.p_max, self.p_max), margin
+                np.where(masters, units.p_min, self.p_min), np.where(masters, units.master_p_max, self.p_max), margin
             ),
             "q_mvar": Range(
                 np.where(masters, units.master_q_min, self.q_min),

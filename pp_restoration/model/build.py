@@ -11,6 +11,7 @@ from pp_restoration.arrays import Flags, ratio
 from pp_restoration.model.demand_response import add_delayed, add_shiftable
 from pp_restoration.model.devices import Devices, Status
 from pp_restoration.model.exclusions import add_exclusion_binaries, add_relaxed_exclusions
+from pp_restoration.model.fuel import add_fuel, add_reserve
 from pp_restoration.model.generation import add_active_power, add_capabilities, add_master_ratings, add_reactive_power
 from pp_restoration.model.horizon import Horizon
 from pp_restoration.model.loads import add_demand, add_shedding
@@ -43,8 +44,10 @@ def add_families(horizon: Horizon, passive: Sequence[Flags]) -> None:
     add_shiftable(horizon)
     add_delayed(horizon)
     add_storage(horizon)
+    add_fuel(horizon)
     for devices, held in zip(horizon.stages, passive, strict=True):
         add_capabilities(devices, devices.present & ~held)
+        add_reserve(devices)
     add_relaxed_exclusions(horizon.first)
 
 

@@ -21,7 +21,7 @@ class Envelope:
 
     def __init__(self, devices: Devices, sketch: Sketch) -> None:
         self.devices, self.sketch, problem, periods = devices, sketch, devices.problem, devices.periods
-        grid, nodes, branches = problem.grid, problem.grid.nodes, problem.grid.branches
+        nodes, branches = problem.grid.nodes, problem.grid.branches
         limits = problem.ac_limits if problem.options.ac_correction else problem.linear_limits
         self.v_min: Floats = periods.mean((limits.vm_min - _EASE_VM * (limits.vm_min < nodes.vm_min)) ** 2)
         self.v_max: Floats = periods.mean((limits.vm_max + _EASE_VM * (limits.vm_max > nodes.vm_max)) ** 2)
@@ -31,17 +31,20 @@ class Envelope:
         self.most_in, self.most_out = self._most(1), self._most(-1)
         z = branches.z[sketch.branches]
         self.is_passive = bool((z.real >= 0).all() and (z.imag >= 0).all())
-        if self.is_passive:
+        turns = max([branches.turns.max(initial=1), *(group.turns.max(initial=1) for group in sketch.taps)])
+        charging = np.abs(branches.y_closed)
+        for group in sketch.taps:
+            charging[group.branches] = np.abs(group.y_closed).max(axis=0)
+            self.is_passive &= bool((group.z.real >= 0).all() and (group.z.imag >= 0).all())
+        # Under a tap changer, the limits themselves are the bounds on the voltage.
+        if self.is_passive and not any(len(group.branches) for group in sketch.taps):
             self.v_max = np.maximum(np.minimum(self.v_max, self._without_load() + self._rise()[:, None]), self.v_min)
         # No current exceeds the sum of all that the hosts draw and feed in. Referred to the highest voltage, it is:
         buses = sketch.area & (nodes.table == "bus")
         swing = np.sqrt(self.v_max[:, buses].max(axis=1) / self.v_min[:, buses].min(axis=1))
         p_size, q_size = (np.maximum(part(self.most_in), part(self.most_out)) for part in (np.real, np.imag))
-        self.total_mva: Floats = np.hypot(p_size, q_size).sum(axis=1) * swing * grid.branches.turns.max(initial=1)
-        at_ends = (
-            self.i_max * np.sqrt(self.v_max[:, branches.node])
-            + np.abs(branches.y_closed) * self.v_max[:, branches.node]
-        )
+        self.total_mva: Floats = np.hypot(p_size, q_size).sum(axis=1) * swing * turns
+        at_ends = self.i_max * np.sqrt(self.v_max[:, branches.node]) + charging * self.v_max[:, branches.node]
         self.s_max: Floats = np.minimum(at_ends.max(axis=2), problem.offers.largest)
 
     def _most(self, sign: int) -> Complexes:
@@ -58,6 +61,9 @@ class Envelope:
         charging = [positive(-sign * np.conj(y)) for y in (grid.branches.y_closed, grid.branches.y_stub)]
         both = np.maximum(charging[0].real, charging[1].real) + 1j * np.maximum(charging[0].imag, charging[1].imag)
         np.add.at(shunts, grid.branches.node[sketch.ends], both[sketch.ends])
+        for group in sketch.taps:
+            shunts[group.nodes] += _highest(-sign * group.shunt)
+            np.add.at(shunts, grid.branches.node[group.branches], _highest(-sign * np.conj(group.y_closed)))
         play = np.array([np.bincount(sketch.host, q_mvar, len(sketch.host)) for q_mvar in devices.q_play])
         return np.asarray(most.T + shunts * np.maximum(self.v_max, 1) - sign * sketch.draw + 1j * play)
 
@@ -86,6 +92,11 @@ class Envelope:
         sources = set(units.node[roots(problem.grid) | problem.candidates].tolist())
         all_firm = problem.options.shedding == "none"
         return np.array([highest_rise(branches.node[rows], z, power, sources, all_firm) for power in self.most_in])
+
+
+def _highest(options: Complexes) -> Complexes:
+    """The most P and the most Q of any option, or 0."""
+    return np.asarray(options.real.max(axis=0, initial=0) + 1j * options.imag.max(axis=0, initial=0))
 
 
 def positive(power: Complexes) -> Complexes:

@@ -19,7 +19,7 @@ def add_active_power(devices: Devices, which: Flags) -> None:
     units, offers = problem.grid.units, problem.offers
     rows = np.flatnonzero(which & ~units.stores)
     base, price = offers.base[:, rows], units.price[rows] * ~units.is_root[rows]
-    base_cost = np.maximum(devices.periods.mean(base.real), 0) * price * ~problem.fed[units.node[rows]]
+    base_cost = np.maximum(devices.periods.mean(base.real), 0) * price * ~problem.fed_units[rows]
     q_per_p, gate = offers.q_per_p[:, rows], status.units[rows]
     devices.constant(units, rows, base.real + 0j, gate, cost=base_cost)
     devices.move(
@@ -104,5 +104,5 @@ def _add_sides(devices: Devices, name: str, unit: int, normal: Complexes, offset
 
 def change_rates(devices: Devices, rows: Ints) -> dict[str, Flags]:
     units = devices.problem.grid.units
-    fed, source = devices.problem.fed[units.node[rows]], units.is_root[rows]
+    fed, source = devices.problem.fed_units[rows], units.is_root[rows]
     return {"redispatch": fed & ~source, "drift": ~fed}

@@ -6,49 +6,23 @@ so their tangents cut off no AC solution. Voltages and currents are squared.
 """
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Objects
+from pp_restoration.arrays import Complexes, Floats, Objects
+from pp_restoration.model.arcs import list_arcs
 from pp_restoration.model.devices import Devices
 from pp_restoration.model.envelope import Envelope, positive
 from pp_restoration.model.switching import Switching
 from pp_restoration.network.topology import roots
+from pp_restoration.problem.taps import TapGroup
 from pp_restoration.solvers.terms import Item, constraints, is_number, total, variables
 
 # An impedance that can never drop more than this is left out: coefficients near its tolerance mislead HiGHS's presolve.
 _NEGLIGIBLE_DROP = 2e-5
 _NEGLIGIBLE_MVAR = 1e-7
 _SMALLEST_MVA = 1e-4
-
-
-class Arcs(NamedTuple):
-    """Each runs along `branch` from its `tail` node, which is at end `tail_end`, to its `head`."""
-
-    branch: Ints
-    tail_end: Ints
-    tail: Ints
-    head: Ints
-    gate: Objects
-    switched: Flags
-    radial: Flags  # it is on no loop, so all that flows through it is for what lies behind its head
-
-
-def list_arcs(switching: Switching) -> Arcs:
-    """A branch without a switch, and the chord of a loop, have one arc that carries power either way."""
-    sketch, nodes = switching.sketch, switching.problem.grid.branches.node
-    in_loop = {row for loop in sketch.loops for row, _ in loop.branches}
-    found = []
-    for row in sketch.branches.tolist():
-        if not switching.is_edge[row]:
-            found.append((row, 0, *nodes[row], switching.live[row], False, False))
-            continue
-        for end, gate in ((0, switching.feeds[row, 0]), (1, switching.feeds[row, 1]), (0, switching.kept[row])):
-            if not is_number(gate):
-                found.append((row, end, nodes[row, end], nodes[row, 1 - end], gate, True, row not in in_loop))
-    kinds = (int, int, int, int, object, bool, bool)
-    return Arcs(*(np.fromiter((arc[i] for arc in found), kind, len(found)) for i, kind in enumerate(kinds)))
 
 
 class PowerFlow:
@@ -59,15 +33,17 @@ class PowerFlow:
         self.grid, self.periods = devices.problem.grid, devices.periods
         self.lossy = bool(devices.problem.options.ac_correction)
         self.envelope = envelope = Envelope(devices, self.sketch)
-        self.arcs = arcs = list_arcs(switching)
+        self.arcs = arcs = list_arcs(block, switching)
         branches, count = self.grid.branches, len(self.periods)
         # Arc by tail and head: the voltage inside the ideal transformer over that of the node, and the charging.
         ends = (arcs.branch[:, None], np.column_stack([arcs.tail_end, 1 - arcs.tail_end]))
-        self.inside, self.charging = 1 / branches.turns[ends] ** 2, np.conj(branches.y_closed[ends])
+        self.inside, self.charging = 1 / arcs.turns**2, np.conj(arcs.y_closed)
+        # The sketch counts the charging of a branch without a switch, at its present tap position, with its nodes.
+        self.own_charging = self.charging - np.conj(branches.y_closed[ends]) * ~switching.is_edge[arcs.branch, None]
         self.i_max = envelope.i_max[:, *ends]
         self.onward, self.back = self._flow_limits()
         self.scale = np.maximum(np.minimum(envelope.s_max[:, arcs.branch], envelope.total_mva[:, None]), _SMALLEST_MVA)
-        felt, z = _NEGLIGIBLE_DROP / (2 * self.scale.max(axis=0)), branches.z[arcs.branch]
+        felt, z = _NEGLIGIBLE_DROP / (2 * self.scale.max(axis=0)), arcs.z
         self.z: Complexes = z.real * (np.abs(z.real) > felt) + 1j * z.imag * (np.abs(z.imag) > felt)
         self.loss = self.z * self.scale**2 * self.lossy  # per unit of `current`
 
@@ -118,8 +94,8 @@ class PowerFlow:
             into[tail] += [(-1, self.p[k, a]), (-1j, self.q[k, a])]
             into[head] += [(1, self.p[k, a]), (1j, self.q[k, a]), (-loss, self.current[k, a])]
             if arcs.switched[a]:
-                into[tail].append((-self.charging[a, 0], self.v_tail[k, a] if self.lossy else arcs.gate[a]))
-                into[head].append((-self.charging[a, 1], self.v_head[k, a] if self.lossy else arcs.gate[a]))
+                into[tail].append((-self.own_charging[a, 0], self.v_tail[k, a] if self.lossy else arcs.gate[a]))
+                into[head].append((-self.own_charging[a, 1], self.v_head[k, a] if self.lossy else arcs.gate[a]))
         stub = np.conj(branches.y_stub)
         for row, end in np.argwhere(sketch.ends & (stub != 0)).tolist():
             if switching.attached[row, end] is not switching.live[row]:
@@ -127,6 +103,9 @@ class PowerFlow:
                     (-stub[row, end], switching.attached[row, end]),
                     (stub[row, end], switching.live[row]),
                 ]
+        for number, (group, chosen) in enumerate(zip(sketch.taps, switching.positions, strict=True)):
+            if group.shunt.any():
+                into[group.nodes[0]] += self._add_bank(k, number, group, chosen)
         play = np.bincount(sketch.host, self.devices.q_play[k], len(sketch.host))
         for node in sketch.nodes.tolist():
             on = switching.status.nodes[node]
@@ -141,6 +120,19 @@ class PowerFlow:
                 constraints(self.block, "q_balance", [reactive <= play[node] * on, reactive >= -play[node] * on])
             else:
                 constraints(self.block, "q_balance", [reactive == 0])
+
+    def _add_bank(self, k: int, number: int, group: TapGroup, chosen: Objects) -> list[tuple[complex, Item]]:
+        """Each other step of a bank has a copy of its node's voltage. Returns what the steps feed in."""
+        node, others = int(group.nodes[0]), np.arange(len(chosen)) != group.present
+        if not self.lossy:
+            return list(zip(-group.shunt[others], chosen[others], strict=True))
+        v_min, v_max = self.envelope.v_min[k, node], self.envelope.v_max[k, node]
+        copies = variables(self.block, f"v_step_{number}_{k}", others, upper=v_max)[others]
+        shares = [(gate, (1.0, copy)) for gate, copy in zip(chosen[others], copies, strict=True)]
+        for gate, (_, copy) in shares:
+            constraints(self.block, "copy_limit", [copy >= v_min * gate, copy <= v_max * gate])
+        self._add_remainder("copy", k, node, shares)
+        return list(zip(-group.shunt[others], copies, strict=True))
 
     def _add_voltage_limits(self, k: int) -> None:
         """Eq. 25, 65 and 67. A node has the voltage of the arc or the master that feeds it, and in the dark none."""
@@ -158,9 +150,8 @@ class PowerFlow:
                 feeders[node].append((master, (square, master)))
             else:
                 constraints(self.block, "master_voltage", [master <= 0])
-        for a in np.flatnonzero(arcs.switched).tolist():
-            if arcs.gate[a] is not self.switching.kept[arcs.branch[a]]:
-                feeders[arcs.head[a]].append((arcs.gate[a], (1.0, self.v_head[k, a])))
+        for a in np.flatnonzero(arcs.feeds).tolist():
+            feeders[arcs.head[a]].append((arcs.gate[a], (1.0, self.v_head[k, a])))
         for node in self.sketch.nodes.tolist():
             self._add_remainder("voltage_limit", k, node, feeders[node])
 
@@ -249,13 +240,15 @@ class PowerFlow:
     def _add_loop_angles(self, k: int) -> None:
         """The angle terms of eq. 21 to 24, which matter only around a loop that is whole."""
         z, switching, arcs = self.grid.branches.z, self.switching, self.arcs
-        for loop in self.sketch.loops:
+        shifting = {row for group in self.sketch.taps if group.shifts for row in group.branches.tolist()}
+        # Where a tap turns the angle, the loop's flows are left free, which keeps the bound true.
+        for loop in (loop for loop in self.sketch.loops if shifting.isdisjoint(row for row, _ in loop.branches)):
             # Only the ratios of the impedances decide how a flow divides, so scale them clear of the tolerances.
             scale = 1 / (sum(abs(z[row]) for row, _ in loop.branches) or 1)
             terms = []
             for row, sign in loop.branches:
                 for a in np.flatnonzero(arcs.branch == row):
-                    along = scale * sign * (1 - 2 * arcs.tail_end[a]) * z[row]
+                    along = scale * sign * (1 - 2 * arcs.tail_end[a]) * arcs.z[a]
                     terms += [(along.imag, self.p[k, a]), (-along.real, self.q[k, a])]
             angle = total([*terms, (-scale * loop.angle, switching.live[loop.chord])])
             movable = [switching.live[row] for row, _ in loop.branches if switching.is_edge[row]]

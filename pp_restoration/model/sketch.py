@@ -11,6 +11,7 @@ from pp_restoration.arrays import Complexes, Flags, Ints
 from pp_restoration.network.grid import Grid
 from pp_restoration.network.topology import Gates, components, roots
 from pp_restoration.problem.problem import Problem
+from pp_restoration.problem.taps import TapGroup
 
 _UPSTREAM = -1
 
@@ -45,6 +46,7 @@ class Sketch:
     may_feed: Flags  # per branch end: a source can lie on its side
     loops: list[Loop]
     arms: list[Twig]  # the nodes that are lumped into their hosts
+    taps: list[TapGroup]
 
     @property
     def nodes(self) -> Ints:
@@ -65,6 +67,9 @@ def make_sketch(problem: Problem, area: Flags, free: Flags, detailed: Flags) -> 
     sources = np.isin(np.arange(len(area)), grid.units.node[roots(grid) | problem.candidates])
     keep = detailed | sources
     keep[branches.node[switchable]] = True
+    taps = [group for group in problem.tap_groups if area[group.nodes].all()]
+    for group in taps:
+        keep[group.nodes] = True
     host = np.arange(len(area))
     arms = side_arms(grid, possible, keep)
     for leaf, parent, _ in reversed(arms):
@@ -82,7 +87,7 @@ def make_sketch(problem: Problem, area: Flags, free: Flags, detailed: Flags) -> 
     for leaf, _, branch in side_arms(grid, kept, sources):
         may_feed[branch] = branches.node[branch] != leaf
     ends = in_area & switchable[:, None]
-    return Sketch(area, gates, block, host, np.flatnonzero(kept), ends, shunt, draw, may_feed, loops, arms)
+    return Sketch(area, gates, block, host, np.flatnonzero(kept), ends, shunt, draw, may_feed, loops, arms, taps)
 
 
 def side_arms(grid: Grid, branches: Flags, keep: Flags) -> list[Twig]:

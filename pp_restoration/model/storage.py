@@ -53,7 +53,7 @@ def _add_own_schedules(devices: Devices) -> None:
 def _add_moves(devices: Devices, rows: Ints, on: Flags) -> _Moves:
     problem, gate = devices.problem, devices.status.units[rows]
     units, offers = problem.grid.units, problem.offers
-    plain, fed = ~offers.optional[rows], problem.fed[units.node[rows]]
+    plain, fed = ~offers.optional[rows] | units.mobile[rows], problem.fed_units[rows]
     tallies = {"cost": units.price[rows] * plain, "redispatch": plain & fed, "drift": _DRIFT}
     out_room, in_room = offers.p_more[:, rows] * on, offers.p_less[:, rows] * on
     discharge = devices.move("discharge", units, rows, out_room, 1, gate, **tallies)

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from pp_restoration.arrays import Flags, Objects
+from pp_restoration.model.adjustments import add_placement, add_positions
 from pp_restoration.model.devices import Status
 from pp_restoration.model.sketch import Sketch
 from pp_restoration.network.topology import roots, usable_units
-from pp_restoration.problem.problem import Problem
+from pp_restoration.problem.problem import OPERATIONS_PER_TRIP, Problem
 from pp_restoration.solvers.terms import Item, constraints, is_number, total, variables
 
 
@@ -30,6 +31,11 @@ class Switching:
         self._add_connectivity()
         self.islanded = self._add_island_marks()
         self.operations = self._add_operations()
+        self.positions = add_positions(block, sketch.taps, self.status)
+        efforts = [(OPERATIONS_PER_TRIP, sent) for sent in add_placement(block, problem, self.status)]
+        for group, chosen in zip(sketch.taps, self.positions, strict=True):
+            efforts += zip(group.effort.tolist(), chosen, strict=True)
+        self.adjustments = total(efforts)
 
     def _per_block(self, name: str, blocks: set[int], **kind: Any) -> Objects:
         return variables(self.block, name, np.isin(np.arange(len(self.sketch.area)), list(blocks)), **kind)

@@ -7,6 +7,7 @@ import numpy as np
 from pp_restoration.arrays import Complexes, Flags, Floats, Ints
 from pp_restoration.network.grid import Branches, Switches
 from pp_restoration.network.tables import Tables
+from pp_restoration.network.taps import fixed_tap_changers
 from pp_restoration.network.transformers import SIDES, pi_section, three_winding, two_winding
 
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
@@ -69,6 +70,7 @@ def _branches(tables: Tables, table: str, node: Ints, z: Complexes, **given: Any
         "in_service": None if table == "switch" else tables.flag(table, "in_service"),
         "switchable": np.zeros(count, bool),
         "rated_switch": np.full(count, -1),
+        "fixed_tap": fixed_tap_changers(tables, table) if table in ("trafo", "trafo3w") else np.zeros(count, bool),
     }
     return Branches(node=node, z=z, **(defaults | given))
 

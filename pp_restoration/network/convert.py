@@ -12,8 +12,9 @@ from pp_restoration.arrays import Complexes, Floats, ratio
 from pp_restoration.errors import Flaw
 from pp_restoration.network.branches import read_branches, read_switches
 from pp_restoration.network.curves import read_curves
-from pp_restoration.network.grid import Grid, Nodes
+from pp_restoration.network.grid import Grid, Nodes, Taps
 from pp_restoration.network.loads import read_loads
+from pp_restoration.network.mobile import read_connections
 from pp_restoration.network.phases import read_phases
 from pp_restoration.network.switch_ratings import rate_by_switches
 from pp_restoration.network.tables import Tables
@@ -88,7 +89,9 @@ def read_grid(tables: Tables, timeline: Timeline) -> Grid:
     branches, loads = read_branches(tables, vn_kv, options), read_loads(tables, timeline, nodes.alive)
     with_angles = bool(options.get("calculate_voltage_angles", True))
     units, switches = read_units(tables, timeline, with_angles), read_switches(tables, branches)
-    grid = Grid(timeline, nodes, branches, switches, loads, units, read_curves(tables, units), with_angles)
+    taps = Taps.none()
+    connections, curves = read_connections(tables, units, len(nodes)), read_curves(tables, units)
+    grid = Grid(timeline, nodes, branches, switches, loads, units, taps, connections, curves, with_angles)
     grid = replace(grid, phases=read_phases(tables, grid))
     branches = rate_by_switches(tables, grid, vn_kv)
     return replace(grid, branches=branches, remarks=tuple(dict.fromkeys(tables.remarks)))

@@ -4,7 +4,8 @@ Arrays that vary over time are snapshot by element. Branch arrays with two colum
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -59,6 +60,7 @@ class Branches(Elements):
     in_service: Flags
     switchable: Flags  # through in_service
     rated_switch: Ints  # the index of the switch that sets the rating, or -1
+    fixed_tap: Flags  # it has a tap changer that is not operable
 
     @property
     def rated(self) -> Elements:
@@ -80,6 +82,27 @@ class Branches(Elements):
     @property
     def turns(self) -> Floats:
         return np.column_stack([np.abs(self.tap), np.ones(len(self))])
+
+
+@dataclass(frozen=True)
+class Taps(Elements):
+    """The tap changers and shunt steps that a plan may set. What they do is listed by the steps above `lowest`."""
+
+    node: Ints  # a bank's bus, or a transformer's low side
+    normal: Ints  # the position in the user's net
+    position: Ints  # the one that the grid's nodes and branches are at
+    lowest: Ints
+    highest: Ints
+    shunt: Complexes  # steps by tap
+    branch: Ints  # the branches that taps act on
+    owner: Ints  # the tap of each
+    z: Complexes  # steps by branch
+    y: Complexes
+    ratio: Complexes
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls(**{f.name: np.zeros(0, object if f.name == "table" else int) for f in fields(cls)})
 
 
 @dataclass(frozen=True)
@@ -133,14 +156,33 @@ class Units(Elements, Varying):
     q_share_min: Floats  # the range by which sources on one bus share Q
     q_share_max: Floats
     price: Floats
-    e_start: Floats  # NaN unless it is a storage with known energy
+    e_start: Floats  # a storage's energy, or a generator's fuel; NaN where there is none to count
     e_min: Floats
     e_max: Floats
     efficiency: Floats
+    reserve: Floats  # the share of its P rating that it keeps free as a master
+    max_step: Floats
+    mobile: Flags
+    waiting: Flags  # a mobile unit that the plan may send to a connection point
 
-    @property
+    @cached_property
     def stores(self) -> Flags:
-        return ~np.isnan(self.e_start)
+        return ~np.isnan(self.e_start) & (self.table == "storage")
+
+    @cached_property
+    def burns(self) -> Flags:
+        """The generators whose fuel is limited."""
+        return ~np.isnan(self.e_start) & ~self.stores
+
+    @cached_property
+    def master_p_max(self) -> Floats:
+        """With a reserve, the P rating is no more than `sn_mva`."""
+        if not self.reserve.any():
+            return self.p_max
+        rating = np.minimum(self.p_max, np.where(self.s_max > 0, self.s_max, np.inf))
+        return np.where(
+            (self.reserve > 0) & np.isfinite(rating), np.nan_to_num(rating) * (1 - self.reserve), self.p_max
+        )
 
 
 class Curve(NamedTuple):
@@ -174,10 +216,29 @@ class Grid:
     switches: Switches
     loads: Loads
     units: Units
+    taps: Taps
+    connections: Flags  # the nodes at which a mobile unit can connect
     curves: dict[int, Curve] = field(default_factory=dict)  # by unit
     with_angles: bool = True
     remarks: tuple[str, ...] = ()  # how odd input was read
     phases: Phases | None = None  # None if every branch has all three
+
+    def at_taps(self, positions: Ints) -> "Grid":
+        """The same grid with its taps at `positions`. Without any, they stay as they are."""
+        taps, branches = self.taps, self.branches
+        if not len(positions) or (positions == taps.position).all():
+            return self
+        steps, every, shunt = positions - taps.lowest, np.arange(len(taps)), self.nodes.shunt.copy()
+        np.add.at(shunt, taps.node, taps.shunt[steps, every] - taps.shunt[taps.position - taps.lowest, every])
+        z, z_back, y, tap = (values.copy() for values in (branches.z, branches.z_back, branches.y, branches.tap))
+        rows, at = taps.branch, (steps[taps.owner], np.arange(len(taps.branch)))
+        z[rows], z_back[rows], y[rows], tap[rows] = taps.z[at], taps.z[at], taps.y[at], taps.ratio[at]
+        return replace(
+            self,
+            nodes=replace(self.nodes, shunt=shunt),
+            branches=replace(branches, z=z, z_back=z_back, y=y, tap=tap),
+            taps=replace(taps, position=positions),
+        )
 
     def beyond_curves(self, units: Ints, power: Complexes) -> Floats:
         """Snapshot by unit: the Mvar by which the `power` of `units` lies outside their curves. 0 without one."""
@@ -187,7 +248,7 @@ class Grid:
         return beyond
 
     def stored_energy(self, units: Ints, p_mw: Floats) -> Floats:
-        """Energy at the end of each snapshot of storage `units` that feed in `p_mw` through whole scenarios."""
+        """Energy at the end of each snapshot of `units` that feed in `p_mw` through whole scenarios."""
         efficiency, time = self.units.efficiency[units], self.timeline
         drawn = np.where(p_mw > 0, p_mw / efficiency, p_mw * efficiency)
         by_step = drawn.reshape(len(p_mw) // time.steps, time.steps, len(units))

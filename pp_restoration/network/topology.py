@@ -1,7 +1,7 @@
 """Switch states, seen from the ends of branches, and the parts of the grid that they energise."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -51,6 +51,9 @@ class Topology:
     masters: Flags
     loads_on: Flags  # false for a whole load that is switched off
     units_on: Flags  # false for an optional unit that the plan does not dispatch
+    # Each of these may be empty, which leaves all as the grid has it.
+    taps: Ints = field(default_factory=lambda: np.zeros(0, int))  # the position of each
+    sites: Ints = field(default_factory=lambda: np.zeros(0, int))  # per unit, the node that it is taken to, or -1
 
 
 def read_gates(grid: Grid) -> Gates:

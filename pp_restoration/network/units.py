@@ -28,7 +28,11 @@ def read_units(tables: Tables, timeline: Timeline, with_angles: bool) -> Units:
         parts.append(_storage(tables, timeline))
     if len(tables.net.xward):
         parts.append(_xwards(tables, timeline))
-    return Units.join(parts)
+    units = Units.join(parts)
+    for table in dict.fromkeys(units.table[units.reserve > 0]):
+        too_much = units.forming & (units.master_p_max < units.p_min).any(axis=0)
+        tables.refuse(table, too_much[units.table == table], "reserve_percent", "{value} leaves less than min_p_mw")
+    return units
 
 
 def _units(tables: Tables, timeline: Timeline, table: str, **given: Any) -> Units:
@@ -38,11 +42,13 @@ def _units(tables: Tables, timeline: Timeline, table: str, **given: Any) -> Unit
         "index": tables.net[table].index.to_numpy(np.int64),
         "node": tables.position(table, "bus"),
         "in_service": tables.flag(table, "in_service"),
-        **dict.fromkeys(("is_root", "regulates", "forming", "keeps_power_factor"), False),
+        **dict.fromkeys(("is_root", "regulates", "forming", "keeps_power_factor", "mobile", "waiting"), False),
         **dict.fromkeys(("va_set", "price", "e_min", "e_max", "slack_weight", "q_share_min", "q_share_max"), 0.0),
         "s_max": np.inf,
         "e_start": np.nan,
         "efficiency": 1.0,
+        "reserve": 0.0,
+        "max_step": np.inf,
     }
     varying = {
         "set_point": 0j,
@@ -112,7 +118,26 @@ def _as_master(
 ) -> dict[str, Any]:
     default = DEFAULT_Q_SHARE * np.maximum(p_max, -p_min)
     q_min, q_max = _range(q_limits, True, -default, default)
-    return {"master_q_min": q_min, "master_q_max": q_max, "s_max": _rating(tables, table, np.inf)}
+    return {
+        "master_q_min": q_min,
+        "master_q_max": q_max,
+        "s_max": _rating(tables, table, np.inf),
+        "reserve": tables.number(table, "reserve_percent", 0, at_least=0, at_most=100) / 100,
+        "max_step": tables.number(table, "max_step_mw", np.inf, positive=True, is_limit=True),
+    }
+
+
+def _resources(tables: Tables, table: str, p_min: Floats) -> dict[str, Any]:
+    """A generator's fuel is the energy of a storage that never charges."""
+    fuel = tables.number(table, "fuel_mwh", np.inf, at_least=0, is_limit=True)
+    limited, mobile = fuel < _UNLIMITED, tables.flag(table, "mobile", False)
+    message = "is given for a unit that can draw power; describe that as a storage"
+    tables.refuse(table, limited & (p_min < 0).any(axis=0), "fuel_mwh", message)
+    if table == "gen":
+        for column, rows in (("fuel_mwh", limited), ("mobile", mobile)):
+            message = "is given for a slack, which stands for the upstream grid; clear slack, and set grid_forming"
+            tables.refuse(table, rows & tables.flag(table, "slack", False), column, message)
+    return {"e_start": np.where(limited, fuel, np.nan), "e_max": np.where(limited, fuel, 0), "mobile": mobile}
 
 
 def _rating(tables: Tables, table: str, default: float) -> Floats:

@@ -37,7 +37,7 @@ def load_costs(problem: Problem, schedule: Schedule) -> Floats:
 def unit_costs(problem: Problem, schedule: Schedule) -> Floats:
     """Cost per hour of all output in the area cut off, and of what other units add to their set-points."""
     units = problem.grid.units
-    output, free = schedule.output.real, units.set_point.real * problem.fed[units.node]
+    output, free = schedule.output.real, units.set_point.real * problem.fed_units
     added = np.where(units.table == "storage", np.abs(output) - np.abs(free), output - free)
     return (
         np.maximum(np.nan_to_num(added), 0)

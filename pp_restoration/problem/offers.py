@@ -14,7 +14,7 @@ class Offers(Varying):
     """Snapshot by unit. `base` is the best output unless a limit or a master's price speaks against it.
 
     An `optional` unit is dispatched for the whole horizon or not at all, and then gives `otherwise`. These are
-    generators with a minimum output, and storage that follows a schedule of its own on the surviving grid.
+    generators with a minimum output, mobile units, and storage that follows its own schedule on the surviving grid.
     """
 
     VARYING = ("base", "p_more", "p_less", "q_more", "q_less", "q_per_p", "otherwise")
@@ -48,6 +48,8 @@ def make_offers(grid: Grid, fed: Flags, limits: Limits, healthy_power: Complexes
     unknown_energy = (units.table == "storage") & ~units.stores
     p_min = np.select([units.is_root, unknown_energy], [limits.p_min, 0], units.p_min)
     p_max = np.select([units.is_root, unknown_energy], [limits.p_max, 0], units.p_max)
+    # No minimum output keeps a unit on the grid running once its fuel is gone.
+    p_min = np.where(units.burns & fed, 0, p_min)
     follows = (units.table == "gen") & ~fed
     q_min = np.select([follows, units.is_root | units.regulates], [units.master_q_min, limits.q_min], units.q_min)
     q_max = np.select([follows, units.is_root | units.regulates], [units.master_q_max, limits.q_max], units.q_max)
@@ -74,7 +76,7 @@ def make_offers(grid: Grid, fed: Flags, limits: Limits, healthy_power: Complexes
         q_more=np.clip(q_max - q_base, 0, largest) * free_q,
         q_less=np.clip(q_base - q_min, 0, largest) * free_q,
         q_per_p=q_per_p,
-        optional=scheduled | must_run,
+        optional=scheduled | must_run | (units.mobile & ~fed),
         otherwise=units.set_point * scheduled,
         largest=largest,
     )

@@ -10,11 +10,16 @@ from pp_restoration.arrays import Complexes, Flags, Floats, Ints
 from pp_restoration.flow.circuit import Readings
 from pp_restoration.flow.limits import Limits
 from pp_restoration.network.grid import Grid
+from pp_restoration.network.mobile import placed
 from pp_restoration.network.outages import Damage
 from pp_restoration.network.timeline import Timeline
 from pp_restoration.network.topology import Gates, Topology, reached, roots, usable_units
 from pp_restoration.problem.offers import Offers
 from pp_restoration.problem.options import Options
+from pp_restoration.problem.taps import TapGroup, tap_groups
+
+# Sending a mobile unit somewhere counts as so many operations, so that it goes only for a gain.
+OPERATIONS_PER_TRIP = 1.0
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,33 @@ class Problem:
         return self.grid.units.forming & usable_units(self.grid) & ~self.anchored[self.grid.units.node]
 
     @cached_property
+    def fed_units(self) -> Flags:
+        """The units that go on running on the grid. A mobile unit starts afresh wherever it is taken."""
+        return self.fed[self.grid.units.node] & ~self.grid.units.mobile
+
+    @cached_property
+    def tap_groups(self) -> list[TapGroup]:
+        return tap_groups(self.grid, self.gates)
+
+    @cached_property
+    def copies(self) -> list[Ints]:
+        """In the problem of a `Fleet`: for each waiting unit, its copies at the connection points."""
+        units = self.grid.units
+        is_copy = units.waiting & units.in_service
+        keys = dict.fromkeys(zip(units.table[is_copy], units.index[is_copy], strict=True))
+        return [np.flatnonzero(is_copy & units.among(table, [index])) for table, index in keys]
+
+    def adjustments(self, topology: Topology) -> float:
+        """What it takes to set the taps and to send the mobile units' copies, in operations."""
+        turns = sum(group.effort[group.option(topology.taps)] for group in self.tap_groups)
+        return float(turns + OPERATIONS_PER_TRIP * sum(topology.units_on[copies].sum() for copies in self.copies))
+
+    def under(self, topology: Topology) -> "Problem":
+        """The same problem, with its taps and mobile units where `topology` has them."""
+        grid = placed(self.grid.at_taps(topology.taps), topology.sites)
+        return self if grid is self.grid else replace(self, grid=grid)
+
+    @cached_property
     def whole_loads(self) -> Flags:
         """The loads that are on or off for the whole horizon."""
         loads = self.grid.loads
@@ -66,10 +98,9 @@ class Problem:
     @cached_property
     def untouched(self) -> Topology:
         """The plan that isolates the damage and does nothing else."""
-        units = self.grid.units
-        return Topology(
-            self.gates.closed, np.zeros(len(units), bool), np.ones(len(self.grid.loads), bool), ~self.offers.optional
-        )
+        grid = self.grid
+        masters, loads_on = np.zeros(len(grid.units), bool), np.ones(len(grid.loads), bool)
+        return Topology(self.gates.closed, masters, loads_on, ~self.offers.optional, grid.taps.position)
 
     def energised(self, topology: Topology) -> Flags:
         return reached(self.grid, np.asarray(topology.closed.all(axis=1)), roots(self.grid) | topology.masters)

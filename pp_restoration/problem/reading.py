@@ -10,6 +10,7 @@ from pp_restoration.flow.circuit import Readings
 from pp_restoration.flow.limits import Limits, at_set_points
 from pp_restoration.network.convert import check_structure, read_grid
 from pp_restoration.network.grid import Grid
+from pp_restoration.network.mobile import parked
 from pp_restoration.network.outages import Damage, Outages, find_outages, isolate
 from pp_restoration.network.profiles import read_timeline
 from pp_restoration.network.tables import Tables
@@ -37,7 +38,8 @@ def read_problem(
     damaged = find_outages(tables, outages)
     tables.raise_problems()
     _check_shared_buses(tables, healthy)
-    problem = with_damage(_intact(healthy, options), *isolate(healthy, damaged, options.isolation == "switches"))
+    grid, damage = isolate(healthy, damaged, options.isolation == "switches")
+    problem = with_damage(_intact(healthy, options), parked(grid), damage)
     return problem.with_surge(cold.surge_after_outage(problem.grid, problem.fed)) if cold.any and damaged else problem
 
 
@@ -57,7 +59,7 @@ def with_damage(intact: Problem, grid: Grid, damage: Damage, fed: Flags | None =
     gates = read_gates(grid)
     if fed is None:
         fed = reached(grid, np.asarray(gates.closed.all(axis=1)), roots(grid))
-    cut_off = ~fed[grid.units.node]
+    cut_off = ~fed[grid.units.node] | grid.units.mobile
     after, linear_after = at_set_points(grid, gates.closed)
     limits = _attainable(grid, gates, _as_followers(grid, intact.limits, cut_off), after)
     sound = _sound_parts(grid, gates, limits, after)

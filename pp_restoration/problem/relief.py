@@ -1,4 +1,4 @@
-"""Upper bounds on how far storage and contracts can relieve the grid, as a weighted mean over snapshots."""
+"""Upper bounds on how far storage, fuel and contracts can relieve the grid, as a weighted mean over snapshots."""
 
 import numpy as np
 
@@ -38,6 +38,13 @@ def storage_relief(problem: Problem, weights: Floats) -> Floats:
         given += out * counts[:, :, step]
     relief[rows] = np.einsum("l,s,lsu->u", np.diff(levels), top[:, 0], given)
     return relief
+
+
+def fuel_relief(problem: Problem, weights: Floats) -> Floats:
+    """Per unit, the most MW that its fuel allows as such a mean: each scenario burns all of it where it counts most."""
+    units, time = problem.grid.units, problem.grid.timeline
+    per_mwh = (weights.reshape(time.scenarios, time.steps) / time.lengths_h).max(axis=1).sum()
+    return np.where(units.burns, units.e_start * per_mwh, np.inf)
 
 
 def contract_relief(problem: Problem, weights: Floats) -> Floats:

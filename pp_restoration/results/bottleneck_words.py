@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from pp_restoration.arrays import Flags
 from pp_restoration.flow.limits import MW_TOLERANCE
+from pp_restoration.network.topology import components, roots
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results.bottlenecks import Bottleneck
 from pp_restoration.results.changes import NOTICEABLE_MW
 from pp_restoration.results.headroom import EASING, Limit
 from pp_restoration.results.places import Places
-from pp_restoration.results.words import energy, rounded
+from pp_restoration.results.words import energy, listing, rounded
 
 _COLUMNS = {
     **{"table": object, "element": int, "name": object, "quantity": object, "limit": float, "value": float},
@@ -26,9 +28,23 @@ def bottleneck_table(bottlenecks: list[Bottleneck], problem: Problem, places: Pl
             gain = "would not be enough"
         easing = "Widening the voltage band" if quantity == "vm_pu" else "Easing this"
         text = f"{_finding(found, places)} {easing} by {100 * EASING:.0f} % {gain}."
+        if quantity == "vm_pu":
+            text = " ".join([text, *tap_hint(problem, problem.grid.nodes.among(table, [element]))])
         figures = found.limit, found.value, found.gain_mwh, found.needed
         rows.append((table, element, places.name(table, element), quantity, *figures, text))
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+
+
+def tap_hint(problem: Problem, nodes: Flags) -> list[str]:
+    """A hint at the nearest tap changers through which the grid can feed `nodes`, if they are not operable."""
+    grid, possible = problem.grid, problem.gates.possible
+    branches = grid.branches
+    fixed = possible & branches.fixed_tap
+    part = components(grid, possible & ~fixed)
+    behind = np.isin(part, part[nodes]) & ~np.isin(part, part[grid.units.node[roots(grid)]])
+    rows = np.flatnonzero(fixed & behind[branches.node[:, 1]])
+    names = listing(dict.fromkeys(f"{branches.table[row]} {branches.index[row]}" for row in rows))
+    return [f"A tap changer that is not operable could move the voltage; set tap_operable: {names}."] if names else []
 
 
 def no_bottlenecks() -> pd.DataFrame:
@@ -40,6 +56,7 @@ def column_of(limit: Limit) -> str:
     turned = limit.table == "storage" and limit.quantity in ("p_mw", "q_mvar")
     end = "max" if (limit.side > 0) != turned else "min"
     special = {"loading_percent": "max_loading_percent", "s_mva": "sn_mva", "e_mwh": "soc_percent"}
+    special["fuel_mwh"] = "fuel_mwh"
     return special.get(limit.quantity, f"{end}_{limit.quantity}")
 
 
@@ -51,14 +68,20 @@ def name_of(limit: Limit) -> str:
         "q_mvar": "Q limit",
         "s_mva": "MVA rating",
         "e_mwh": "lowest charge",
+        "fuel_mwh": "fuel",
     }
     return names[limit.quantity]
 
 
 def _finding(found: Bottleneck, places: Places) -> str:
     table, element, quantity, side = found.what
-    subject, limit = places.label(table, element), f"its {name_of(found.what)} of {_reading(quantity, found.limit)}"
+    subject = places.label(table, element)
     subject = subject[0].upper() + subject[1:]
+    if quantity == "fuel_mwh" and np.isnan(found.needed):
+        return f"{subject} uses all its fuel."
+    if quantity == "fuel_mwh":
+        return f"{subject} lacks {rounded(-found.needed, 'Wh')} of fuel for the next load that could be picked up."
+    limit = f"its {name_of(found.what)} of {_reading(quantity, found.limit)}"
     if not np.isnan(found.needed):
         needed = _reading(quantity, found.needed)
         return f"{subject} would be at {needed} with the next load that could be picked up, against {limit}."

@@ -10,7 +10,7 @@ from pp_restoration.network.grid import Elements
 from pp_restoration.network.topology import components, roots, usable_units
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.bottleneck_words import column_of, name_of
+from pp_restoration.results.bottleneck_words import column_of, name_of, tap_hint
 from pp_restoration.results.bottlenecks import Bottleneck
 from pp_restoration.results.words import joined, listing
 
@@ -49,6 +49,9 @@ def dark_zones(problem: Problem, schedule: Schedule, timed_out: bool, bottleneck
             why = _why_no_supply(problem, nodes, reachable) or _why_limited(problem, reachable, binding, timed_out)
             border = nodes if why.cause == "limits" else reachable
             hints = [*_idle_units(problem, reachable & ~problem.fed), *_unusable_ties(problem, border, supplied)]
+            if any(bottleneck.what.quantity == "vm_pu" for bottleneck in binding):
+                hints += tap_hint(problem, nodes)
+            hints += _mobile_hints(problem, reachable & ~problem.fed)
             why = why._replace(remedy=" ".join([why.remedy, *hints]))
         rows.append((sorted(grid.nodes.index[nodes & is_bus].tolist()), energy @ here, problem.worth @ here, *why))
     zones = pd.DataFrame(rows, columns=_ZONE_COLUMNS).sort_values(
@@ -129,6 +132,18 @@ def _idle_units(problem: Problem, nodes: Flags) -> list[str]:
     idle &= units.forming | np.isfinite(units.s_max)
     hint = "A unit gives no more than its p_mw, whatever its sn_mva, unless you set controllable and max_p_mw"
     return [f"{hint}: {named(units, idle)}."] if idle.any() else []
+
+
+def _mobile_hints(problem: Problem, nodes: Flags) -> list[str]:
+    """Why no mobile unit lights `nodes`, if the net has any."""
+    grid, units = problem.grid, problem.grid.units
+    if not units.mobile.any():
+        return []
+    if not (points := nodes & grid.connections).any():
+        return ["It has no connection point for a mobile unit; set mobile_connection on a bus."]
+    if (units.waiting & units.forming).any():
+        return [f"No unused mobile unit can carry enough of it to be worth sending: {named(units, units.waiting)}."]
+    return [f"A further grid-forming mobile unit could connect at {named(grid.nodes, points)}."]
 
 
 def _unusable_ties(problem: Problem, nodes: Flags, supplied: Flags) -> list[str]:

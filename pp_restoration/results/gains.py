@@ -91,16 +91,16 @@ class Gains:
                 yield Row(self._p_limit(unit), given, limit, ease, use.ravel(), np.zeros(len(leeway.lumps)))
 
     def _energy_rows(self, schedule: Schedule) -> Iterator[Row]:
-        """What a storage gives on top must fit into what is left at its lowest charge."""
+        """What a unit gives on top must fit into what is left of its fuel, or at its lowest charge."""
         units, time = self.grid.units, self.grid.timeline
-        for unit in np.flatnonzero(units.stores):
+        for unit in np.flatnonzero(units.stores | units.burns):
             if powers := [row for row in self.rows if row.what == self._p_limit(unit)]:
                 energy = self.grid.stored_energy(np.array([unit]), np.nan_to_num(schedule.output[:, [unit]].real))
                 lowest = time.probabilities @ time.by_scenario(energy).min(axis=(1, 2))
                 drain = self.leeway.hours / units.efficiency[unit]
                 use, lump_use = drain @ [row.use for row in powers], drain @ [row.lump_use for row in powers]
                 ease = EASING * (units.e_start[unit] - units.e_min[unit])
-                what = self._p_limit(unit)._replace(quantity="e_mwh", side=-1)
+                what = self._p_limit(unit)._replace(quantity="fuel_mwh" if units.burns[unit] else "e_mwh", side=-1)
                 yield Row(what, float(lowest), units.e_min[unit], ease, use, lump_use)
 
     def _p_limit(self, unit: int | np.integer) -> Limit:

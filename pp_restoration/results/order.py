@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_restoration.arrays import Flags
-from pp_restoration.network.topology import Topology
+from pp_restoration.network.mobile import placed
+from pp_restoration.network.topology import Topology, read_gates
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
+from pp_restoration.recovery.positions import Positions
 from pp_restoration.results.changes import NOTICEABLE_MW
-from pp_restoration.results.route import Act, Move, Pickup, Route
+from pp_restoration.results.load_steps import openings, with_loads_held
+from pp_restoration.results.route import TAP_ACTIONS, Act, Move, Pickup, Route
 from pp_restoration.results.states import Judge, State, adopt, as_found, nearest_dispatch, parts
 
 
@@ -23,6 +27,7 @@ class Step(NamedTuple):
     operated: State
     finished: State
     at_once: bool = False  # units must change at the moment of the act, since neither before nor after it holds
+    turn: tuple[int, int] | None = None  # a tap's position before and after the act
 
 
 class Sequence(NamedTuple):
@@ -54,13 +59,43 @@ def switching_sequence(
     problem, final = problem.at(np.array([snapshot])), schedule.at(np.array([snapshot]))
     if first is None:
         first = [("isolate", table, element) for table, element, _ in problem.damage.operations]
-    route = Route(problem, final, np.zeros_like(final.topology.masters) if running is None else running)
+    running = np.zeros_like(final.topology.masters) if running is None else running
+    left = problem.untouched if settings is None else settings.topology
+    problem, final, arriving, leaving = _with_mobile_units(problem, final, left)
+    problem, splits = _in_sections(problem, final, running)
+    route = Route(problem, final, running, problem.grid.taps.normal if settings is None else left.taps)
     found = as_found(problem, route.start) if settings is None else replace(settings, topology=route.start)
     walk = _Walk(problem, final, route, found)
-    steps = [Step(Act(*act), walk.now, walk.now, walk.now) for act in first]
+    steps = [Step(Act(*act), walk.now, walk.now, walk.now) for act in (*first, *splits, *arriving)]
     while route.left_after(Move([])):
         steps += walk.advance()
-    return Sequence(problem, found, steps)
+    return Sequence(problem, found, steps + [Step(act, walk.now, walk.now, walk.now) for act in leaving])
+
+
+def _with_mobile_units(
+    problem: Problem, final: Schedule, left: Topology
+) -> tuple[Problem, Schedule, list[Act], list[Act]]:
+    """Also returns the acts that connect units, and those that take back what the stage before has `left`."""
+    units = problem.grid.units
+    before, after = (sites if len(sites) else np.full(len(units), -1) for sites in (left.sites, final.topology.sites))
+    if units.mobile.any():
+        idle = units.mobile & (after < 0)
+        problem = replace(problem, grid=placed(problem.grid, before))
+        final = replace(final, output=final.output * ~idle, holding=final.holding & ~idle)
+    arriving, leaving = (
+        [Act(action, units.table[unit], int(units.index[unit])) for unit in np.flatnonzero(rows)]
+        for action, rows in (("connect", (before < 0) & (after >= 0)), ("disconnect", (before >= 0) & (after < 0)))
+    )
+    return problem, final, arriving, leaving
+
+
+def _in_sections(problem: Problem, final: Schedule, running: Flags) -> tuple[Problem, list[Act]]:
+    """Open switches in the dark, so that closing them again picks up each island in steps that its master can take."""
+    if not np.isfinite(problem.grid.units.max_step[final.topology.masters]).any():
+        return problem, []
+    moves = openings(problem, final, ~problem.energised(replace(problem.untouched, masters=running)))
+    grid = Positions.of(problem.grid).set_in(problem.grid, moves)
+    return replace(problem, grid=grid, gates=read_gates(grid)), [Act("open", *move[:2]) for move in moves]
 
 
 class _Walk:
@@ -84,6 +119,10 @@ class _Walk:
         if not self.route.left_after(Move([])):
             return self.judge.state(self._adopt(self.found, self.final, self.route.lit_at_end, start))
         state = self.judge.state(self.found)
+        if state.failing.any() and (start.taps != self.route.final_taps).any():
+            turned = self.judge.state(replace(self.found, topology=replace(start, taps=self.route.final_taps)))
+            if turned.failing.sum() < state.failing.sum():
+                return state  # Nobody is shed for what a tap mends with the next act.
         if state.failing.any():
             state = self.judge.state(self._adopt(self.found, self.final, state.failing, start))
         if state.failing.any():
@@ -100,7 +139,8 @@ class _Walk:
         return steps
 
     def _choose(self) -> tuple[Move, list[Step]]:
-        for move, targets in self._attempts():
+        in_full, in_part = (((move, self._planned) for move in self.route.tap_moves(full)) for full in (True, False))
+        for move, targets in chain(in_full, self._attempts(), in_part):
             if steps := self._try(move, targets):
                 return move, steps
             self.too_early.update(move.pickups[:1])
@@ -157,7 +197,7 @@ class _Walk:
 
     def _try(self, move: Move, targets: Targets) -> list[Step]:
         """The steps of `move` under the first settings with which all its states hold, or none."""
-        topology = self.route.topology(move.acts)
+        topology = self.route.topology(move.acts, move.taps)
         if self.route.left_after(move):
             options = targets(topology, self._changed(topology))
         else:
@@ -182,26 +222,34 @@ class _Walk:
     def _steps(self, move: Move, target: Schedule) -> list[Step]:
         """Shed before the move and take up after it. Units change before it if that holds, or else after it."""
         grid, now = self.problem.grid, self.now
-        topologies = [self.route.topology(move.acts[:count]) for count in range(1, len(move.acts) + 1)]
+        topologies = [self.route.topology(move.acts[:count], move.taps) for count in range(1, len(move.acts) + 1)]
         waits = now.live[grid.loads.node] & (np.abs(target.served) > np.abs(now.schedule.served))[0]
         units = now.live[grid.units.node]
         early, late = (adopt(target, now.schedule, waits, stay) for stay in (np.zeros_like(units), units))
-        for settings in (early, late):
+        held = with_loads_held(self.problem, early, now.live)
+        for settings in (early, late) if held is None else (held, early, late):
             steps = self._lay_out(move, topologies, settings, target)
             if all(self._holds(step.prepared) and self._holds(step.operated) for step in steps):
                 return steps
         # The units change with the last act, so the state between the two does not arise.
         *steps, last = steps
         prepared = last.prepared._replace(schedule=replace(target, topology=last.prepared.schedule.topology))
-        return [*steps, Step(last.act, prepared, last.finished, last.finished, at_once=True)]
+        return [*steps, last._replace(prepared=prepared, operated=last.finished, at_once=True)]
 
     def _lay_out(self, move: Move, topologies: list[Topology], settings: Schedule, target: Schedule) -> list[Step]:
         """`settings` are made before the first act that lights or darkens anything, so that a break stays short."""
         steps, state, is_set = list[Step](), self.now, False
         for act, topology in zip(move.acts, topologies, strict=True):
-            if not is_set and (act == move.acts[-1] or (self.problem.energised(topology) != state.live).any()):
+            is_due = act == move.acts[-1] or act.action in TAP_ACTIONS
+            if not is_set and (is_due or (self.problem.energised(topology) != state.live).any()):
                 state, is_set = self.judge.state(replace(settings, topology=state.schedule.topology)), True
             operated = self.judge.state(replace(state.schedule, topology=topology))
-            steps.append(Step(act, state, operated, operated))
+            steps.append(Step(act, state, operated, operated, turn=self._turn(act, topology)))
             state = operated
         return [*steps[:-1], steps[-1]._replace(finished=self.judge.state(target))]
+
+    def _turn(self, act: Act, topology: Topology) -> tuple[int, int] | None:
+        if act.action not in TAP_ACTIONS:
+            return None
+        tap = self.problem.grid.taps.among(act.table, [act.element]).argmax()
+        return int(self.route.taps[tap]), int(topology.taps[tap])

@@ -1,11 +1,13 @@
 """What the elements of a net are called, and where they stand."""
 
+import copy
 from typing import Any
 
 from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Objects
 from pp_restoration.network.branches import SWITCHED_TABLES
+from pp_restoration.network.grid import Grid
 from pp_restoration.network.tables import Tables
 from pp_restoration.results.words import joined, label
 
@@ -21,6 +23,14 @@ class Places:
     def __init__(self, net: pandapowerNet) -> None:
         self.net = net
         self._names: dict[str, Objects] = {}
+        self._sites: dict[tuple[str, int], int] = {}
+
+    def on(self, grid: Grid) -> "Places":
+        """The same, with the mobile units where `grid` has them."""
+        units, moved = grid.units, copy.copy(self)
+        keys = zip(units.table[units.mobile], units.index[units.mobile].tolist(), strict=True)
+        moved._sites = dict(zip(keys, grid.nodes.index[units.node[units.mobile]].tolist(), strict=True))
+        return moved
 
     def name(self, table: str, element: int) -> str:
         if table not in self._names:
@@ -35,6 +45,8 @@ class Places:
         """The buses that an element stands at. A switch stands at one, whatever it leads to."""
         if table == "bus":
             return [element]
+        if (table, element) in self._sites:
+            return [self._sites[table, element]]
         return [int(self._cell(table, element, column)) for column in _ENDS.get(table, ("bus",))]
 
     def place(self, table: str, element: int) -> str:

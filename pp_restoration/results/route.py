@@ -11,11 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_restoration.arrays import Flags
+from pp_restoration.arrays import Flags, Ints
 from pp_restoration.network.grid import Grid
 from pp_restoration.network.topology import Operation, Topology, closed_after, components, operations, roots
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
+
+# For a transformer, and for a shunt.
+TAP_ACTIONS = ("tap", "step")
 
 
 class Act(NamedTuple):
@@ -50,6 +53,7 @@ class Move(NamedTuple):
 
     acts: list[Act]
     pickups: Sequence[Pickup] = ()
+    taps: Ints | None = None  # their new positions, which hold from its first act on
 
 
 def topology_after(grid: Grid, start: Topology, acts: Sequence[Act]) -> Topology:
@@ -57,16 +61,17 @@ def topology_after(grid: Grid, start: Topology, acts: Sequence[Act]) -> Topology
     for action, table, element in acts:
         if action in ("start", "stop"):
             masters[grid.units.among(table, [element])] = action == "start"
-        else:
+        elif action not in TAP_ACTIONS:
             moves.append(Operation(table, element, action == "close"))
     return replace(start, closed=closed_after(grid, moves), masters=masters)
 
 
 class Route:
-    def __init__(self, problem: Problem, final: Schedule, running: Flags) -> None:
+    def __init__(self, problem: Problem, final: Schedule, running: Flags, taps: Ints) -> None:
         self.problem, self.grid, self.done = problem, problem.grid, list[Act]()
         grid, before, after = problem.grid, problem.gates.closed, final.topology.closed
-        self.start = replace(final.topology, closed=before, masters=running)
+        self.start = replace(final.topology, closed=before, masters=running, taps=taps)
+        self.taps, self.final_taps = taps, final.topology.taps if len(final.topology.taps) else taps
         self.section = components(grid, np.asarray((before & after).all(axis=1)))
         self.lit_at_start, self.lit_at_end = problem.energised(self.start), problem.energised(final.topology)
         # What is yet to be done, with the nodes that each act stands at. A cut is an opening, or a master's stop.
@@ -123,11 +128,31 @@ class Route:
     def left_after(self, move: Move) -> bool:
         """Whether anything remains to be done once `move` is."""
         pickups = [pickup.acts for first in self.frontier for pickup in first.with_all_beyond()]
-        return len(move.acts) < len(self.cuts) + sum(map(len, [*pickups, *self.closings.values()]))
+        if ((self.taps if move.taps is None else move.taps) != self.final_taps).any():
+            return True
+        switching = [act for act in move.acts if act.action not in TAP_ACTIONS]
+        return len(switching) < len(self.cuts) + sum(map(len, [*pickups, *self.closings.values()]))
 
-    def topology(self, acts: Sequence[Act]) -> Topology:
+    def topology(self, acts: Sequence[Act], taps: Ints | None = None) -> Topology:
         """The switch state once `acts` are done too."""
-        return topology_after(self.grid, self.start, [*self.done, *acts])
+        topology = topology_after(self.grid, self.start, [*self.done, *acts])
+        return replace(topology, taps=self.taps if taps is None else taps)
+
+    def tap_moves(self, in_full: bool) -> Iterator[Move]:
+        """Each group of taps to its final positions, or else a part of the way, the furthest first."""
+        way = self.final_taps - self.taps
+        groups = [group.taps for group in self.problem.tap_groups]
+        groups += [np.array([tap]) for tap in set(np.flatnonzero(way).tolist()).difference(*groups)]
+        for group in groups:
+            own = way * np.isin(np.arange(len(way)), group)
+            furthest = np.abs(own).max()
+            for steps in range(furthest, 0, -1)[:1] if in_full else range(furthest - 1, 0, -1):
+                yield self._turning(self.taps + np.clip(own, -steps, steps))
+
+    def _turning(self, positions: Ints) -> Move:
+        taps, moved = self.grid.taps, np.flatnonzero(positions != self.taps)
+        acts = [Act(TAP_ACTIONS[taps.table[tap] == "shunt"], taps.table[tap], int(taps.index[tap])) for tap in moved]
+        return Move(acts, taps=positions)
 
     def next_pickups(self, live: Flags) -> tuple[list[Pickup], list[Pickup]]:
         """Those that are due, and those that can wait.
@@ -196,10 +221,14 @@ class Route:
         """All that is left, in one go."""
         move = self.joint([pickup for first in self.frontier for pickup in first.with_all_beyond()])
         connecting = [act for act in move.acts if act not in self.cuts]
-        return Move([*self.cuts, *connecting, *(act for acts in self.closings.values() for act in acts)], move.pickups)
+        closings = [act for acts in self.closings.values() for act in acts]
+        return Move(
+            [*self._turning(self.final_taps).acts, *self.cuts, *connecting, *closings], move.pickups, self.final_taps
+        )
 
     def take(self, move: Move) -> None:
         self.done += move.acts
+        self.taps = self.taps if move.taps is None else move.taps
         self.cuts = {cut: nodes for cut, nodes in self.cuts.items() if cut not in move.acts}
         self.closings = {branch: acts for branch, acts in self.closings.items() if acts[0] not in move.acts}
         self.settled |= {pickup.section for pickup in move.pickups}

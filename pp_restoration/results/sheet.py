@@ -8,6 +8,7 @@ import pandas as pd
 from pp_restoration.arrays import Flags, Floats
 from pp_restoration.results.changes import NOTICEABLE_MW, Change
 from pp_restoration.results.isolating import Isolating
+from pp_restoration.results.load_steps import in_steps, too_large_change, too_large_step
 from pp_restoration.results.order import Sequence, Step
 from pp_restoration.results.places import Places
 from pp_restoration.results.states import State
@@ -40,12 +41,15 @@ def _table(rows: list[dict[str, Any]], first_act: int) -> pd.DataFrame:
 
 class _Sheet:
     def __init__(self, sequence: Sequence, places: Places, first_act: int) -> None:
-        self.problem, self.steps, self.places = sequence.problem, sequence.steps, places
+        self.problem, self.steps, self.places = sequence.problem, sequence.steps, places.on(sequence.problem.grid)
         self.grid, self.isolating = self.problem.grid, Isolating(self.problem, places)
         self.cut_off = ~self.problem.fed[self.grid.loads.node]
         self.rows: list[dict[str, Any]] = []
         self.had_supply = np.zeros(len(self.grid.loads), bool)
-        steps = list(with_changes(sequence))
+        steps = [
+            (step, in_steps(self.problem, before, step.prepared), in_steps(self.problem, after, step.finished))
+            for step, before, after in with_changes(sequence)
+        ]
         # Texts refer to later acts, so each step's number is needed beforehand.
         sizes = np.array([(len(before), 1, len(after)) for _, before, after in steps], int)
         self.acts = (first_act - 1 + sizes.cumsum()[1::3]).tolist()
@@ -73,11 +77,19 @@ class _Sheet:
         restored = served @ self.cut_off - sum(rises) + np.cumsum(rises)
         for change, so_far in zip(changes, restored, strict=True):
             text = self._setting(change) + (f", at the moment of act {self.acts[number]}." if at_once else ".")
+            text += self._warning(too_large_change(self.problem, change, state))
             q_mvar = np.nan if change.holds_voltage else change.new.imag
             columns: dict[str, Any] = {"p_mw": round(change.new.real, _DECIMALS), "q_mvar": q_mvar}
             if change.action == "shed" and counts[change.row] and served[change.row] < NOTICEABLE_MW:
                 columns |= {"interrupted": [loads.label(change.row)], "interrupted_mw": change.old.real}
             self._add(number, *change[:3], text=text, restored_mw=so_far, ac_ok=state.verdict.ac_ok, **columns)
+
+    def _warning(self, too_large: tuple[int, float] | None) -> str:
+        if too_large is None:
+            return ""
+        units, (unit, added) = self.grid.units, too_large
+        master, most = self.places.label(units.table[unit], units.index[unit]), rounded(units.max_step[unit])
+        return f" Too large a step: it adds {rounded(added)} to {master}, whose max_step_mw is {most}."
 
     def _setting(self, change: Change) -> str:
         subject, old, new = self._subject(change.table, change.element), change.old.real, change.new.real
@@ -100,6 +112,7 @@ class _Sheet:
             text, switches = self.isolating.instruction(table, element)
         else:
             text = f"{self._order(step)} {self._effect(number, step, before, after, lost)}".rstrip()
+            text += self._warning(too_large_step(self.problem, step.prepared, step.operated))
         self._add(
             number,
             *step.act,
@@ -114,6 +127,12 @@ class _Sheet:
     def _order(self, step: Step) -> str:
         action, table, element = step.act
         subject = self._subject(table, element)
+        if step.turn:
+            return f"Set the {action} of {subject} from {step.turn[0]} to {step.turn[1]}."
+        if action == "connect":
+            return f"Bring {self.places.label(table, element)}, and connect it {self.places.place(table, element)}."
+        if action == "disconnect":
+            return f"Disconnect {subject}, and take it back."
         if action == "start":
             vm_set = self.grid.units.vm_set[0, self.grid.units.among(table, [element])][0]
             return f"Start {subject} as master, at {vm_set:.2f} pu."

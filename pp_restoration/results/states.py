@@ -53,11 +53,12 @@ class Judge:
         return State(schedule, part >= 0, failing, Verdict(not failing.any(), *extremes))
 
     def _verdict(self, schedule: Schedule, nodes: Flags) -> Verdict:
-        grid, topology = self.problem.grid, schedule.topology
+        topology = schedule.topology
+        grid = self.problem.grid.at_taps(topology.taps)
         here = nodes[grid.units.node] & usable_units(grid)
         slacks, holding = (roots(grid) | topology.masters) & here, schedule.holding & here
         served, output = np.where(nodes[grid.loads.node], schedule.served, 0), np.where(here, schedule.output, 0)
-        given = (topology.closed & nodes[grid.branches.node], slacks, holding, served, output)
+        given = (topology.closed & nodes[grid.branches.node], slacks, holding, served, output, topology.taps)
         key = b"".join(values.tobytes() for values in given)
         if key not in self._known:
             readings = measure(grid, topology.closed, slacks, holding, served, output)[0]
@@ -77,9 +78,10 @@ def parts(grid: Grid, topology: Topology) -> Ints:
 
 
 def as_found(problem: Problem, topology: Topology) -> Schedule:
-    """Every load and unit as the net has it."""
-    grid = problem.grid
-    return Schedule(topology, grid.loads.demand, grid.units.set_point, grid.units.regulates & usable_units(grid))
+    """Every load and unit as the net has it. A mobile unit arrives idle."""
+    grid, stays = problem.grid, ~problem.grid.units.mobile
+    holding = grid.units.regulates & usable_units(grid) & stays
+    return Schedule(topology, grid.loads.demand, grid.units.set_point * stays, holding)
 
 
 def adopt(settings: Schedule, other: Schedule, loads: Flags, units: Flags) -> Schedule:

@@ -8,6 +8,7 @@ import pandas as pd
 from pp_restoration.arrays import Floats
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results.changes import NOTICEABLE_MW, Change, changes
+from pp_restoration.results.load_steps import too_large_step
 from pp_restoration.results.order import Sequence, Step
 from pp_restoration.results.places import Places
 from pp_restoration.results.states import State, adopt
@@ -24,9 +25,22 @@ def switching_table(sequence: Sequence, places: Places) -> pd.DataFrame:
         served = served_mw(problem, step.finished)
         restored = served @ ~problem.fed[problem.grid.loads.node]
         note = " ".join(f"{when}: {_note(some)}." for when, some in (("First", before), ("Then", after)) if some)
+        note = " ".join([*_remarks(problem, step, places), note]).strip()
         name = places.name(step.act.table, step.act.element)
         rows.append((*step.act, name, restored, served.sum(), *step.finished.verdict, note))
     return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="order"), list(_COLUMNS)).astype(_COLUMNS)
+
+
+def _remarks(problem: Problem, step: Step, places: Places) -> Iterator[str]:
+    units = problem.grid.units
+    if step.turn:
+        yield "From position {} to {}.".format(*step.turn)
+    if step.act.action == "connect":
+        yield f"At bus {places.on(problem.grid).buses(step.act.table, step.act.element)[0]}."
+    if too_large := too_large_step(problem, step.prepared, step.operated):
+        unit, added = too_large
+        limit = f"max_step_mw of {_figure(units.max_step[unit])}"
+        yield f"It adds {_figure(added)} MW to {units.table[unit]} {units.index[unit]}, more than its {limit}."
 
 
 def with_changes(sequence: Sequence) -> Iterator[tuple[Step, list[Change], list[Change]]]:

@@ -75,7 +75,7 @@ def estimate(net: Reduced, forest: Forest, bench: Bench, prices: Prices, penalty
     if tally.anchored < net.anchored or tally.operations > prices.most_operations:
         return refused
     unserved, breach, cost = net.worth, 0.0, 0.0
-    blemishes = prices.operation * tally.operations + prices.master * tally.masters
+    blemishes = prices.operation * (tally.operations + tally.effort) + prices.master * tally.masters
     for tree in forest.trees[: tally.trees]:
         unserved -= tree.worth
         blemishes += prices.islanded * tree.worth * net.links[tree.source].movable
@@ -175,15 +175,20 @@ def lay_out(net: Reduced, forest: Forest, number: int, bench: Bench) -> int:
         if place.parent < 0:
             row.parent, row.z, row.near_y, row.distance, row.angle = -1, 0j, 0j, _SOURCE_DISTANCE, 0.0
             continue
-        arc = net.arcs[place.arc]
+        arc = net.arcs[_variant(net, forest, place.arc)]
         row.parent, row.gain, row.z = place.parent - tree.start, arc.gain, arc.z
         row.near_y, row.far_y, row.distance = arc.near_y, arc.far_y, rows[row.parent].distance + arc.size
         row.shunt += arc.near_y - arc.near_stub
         rows[row.parent].shunt += arc.far_y - arc.far_stub
+    for chosen in forest.chosen:
+        option = net.options[chosen]
+        for contact in net.contacts[option.first_contact : option.last_contact]:
+            if tree.start <= forest.place_of[contact.node] < tree.stop:
+                rows[forest.place_of[contact.node] - tree.start].shunt += contact.shunt
     count = 0
     for index in range(len(net.loops)):
         loop = net.loops[index]
-        link, arc = net.links[loop.chord], net.arcs[loop.arc]
+        link, arc = net.links[loop.chord], net.arcs[_variant(net, forest, loop.arc)]
         if forest.kept[index] and tree.start <= forest.place_of[link.first] < tree.stop:
             chord = bench.chords[count]
             chord.first, chord.second = (
@@ -195,6 +200,13 @@ def lay_out(net: Reduced, forest: Forest, number: int, bench: Bench) -> int:
             rows[chord.second].shunt += arc.near_y - arc.near_stub
             count += 1
     return count
+
+
+@inner
+def _variant(net: Reduced, forest: Forest, index: int) -> int:
+    """An arc as it is at the position of its tap."""
+    arc = net.arcs[index]
+    return index if arc.dial < 0 else int(arc.variants + forest.chosen[arc.dial] - net.dials[arc.dial].first)
 
 
 @compiled
@@ -226,7 +238,8 @@ def _list_levers(net: Reduced, forest: Forest, number: int, bench: Bench) -> int
         node = net.nodes[forest.places[tree.start + k].node]
         for index in range(node.first_lever, node.last_lever):
             bench.pulled[index] = False
-            if net.levers[0, index].source != tree.source:
+            lever = net.levers[0, index]
+            if lever.source != tree.source and (lever.needs < 0 or forest.live[len(net.links) + lever.needs]):
                 bench.pulls[count].lever, bench.pulls[count].row = index, k
                 count += 1
     return count

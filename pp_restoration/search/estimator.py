@@ -113,14 +113,14 @@ class Estimator:
         live = np.append(topology.masters[self.reduction.sources], topology.closed[self.sketch.branches].all(axis=1))
         for loop in net.loops:
             live[loop["chord"]] &= not live[net.members[loop["first_member"] : loop["last_member"]]].all()
-        return live
+        return np.append(live, self.reduction.dials.chosen_in(topology))
 
     def topology(self, live: Flags) -> Topology:
         """Switches that need not move stay as they are, and a line into the dark is opened at its lit end."""
         problem, gates, rows = self.problem, self.sketch.gates, self.sketch.branches
         self.grow(live)
         count, links = len(self.reduction.sources), self.net.links
-        conducts = self.forest.live.copy()
+        conducts = self.forest.live[: len(links)].copy()
         conducts[self.net.loops["chord"][self.forest.kept]] = True
         lit = self.forest.place_of[np.column_stack([links["first"], links["second"]])[count:]] >= 0
         must_open = rows[gates.closed[rows].all(axis=1) & ~conducts[count:] & lit.any(axis=1)]
@@ -130,7 +130,8 @@ class Estimator:
         closed[must_open, end] = ~gates.operable[must_open, end]
         closed[must_open[gates.together[must_open]]] = False
         masters[self.reduction.sources] = conducts[:count] & links["movable"][:count]
-        return self.with_devices(replace(problem.untouched, closed=closed, masters=masters))
+        topology = replace(problem.untouched, closed=closed, masters=masters)
+        return self.with_devices(self.reduction.dials.set_in(topology, self.forest.chosen))
 
     def with_devices(self, topology: Topology) -> Topology:
         """Turn off the whole loads, and turn on the optional units, that the repair needs under this switching."""

@@ -11,13 +11,16 @@ from pp_restoration.search.reduced import Reduced
 # A lit node. Places are in breadth-first order, tree by tree.
 PLACE = record(node=int, parent=int, link=int, arc=int, behind=int)
 TREE = record(start=int, stop=int, source=int, key=np.uint64, worth=float)
-TALLY = record(trees=int, lit=int, operations=int, masters=int, anchored=int, ties=int, frontier=int, droppable=int)
+TALLY = record(
+    trees=int, lit=int, operations=int, effort=float, masters=int, anchored=int, ties=int, frontier=int, droppable=int
+)
 
 
 class Forest(NamedTuple):
     """`live` is the state. `grow` derives the rest."""
 
-    live: Flags
+    live: Flags  # per link, and then per option
+    chosen: Ints  # per dial, its option
     places: Records
     place_of: Ints  # per node, and -1 in the dark
     trees: Records
@@ -31,7 +34,8 @@ class Forest(NamedTuple):
 def empty_forest(net: Reduced) -> Forest:
     nodes, links = len(net.nodes), len(net.links)
     return Forest(
-        np.zeros(links, bool),
+        np.zeros(links + len(net.options), bool),
+        np.zeros(len(net.dials), int),
         np.zeros(nodes, PLACE),
         np.zeros(nodes, int),
         np.zeros(net.sources.shape[1], TREE),
@@ -54,7 +58,8 @@ def grow(net: Reduced, forest: Forest) -> None:
     # The first links are those to the sources.
     for source in range(net.sources.shape[1]):
         link = net.links[source]
-        if (link.fixed or forest.live[source]) and place_of[link.second] < 0:
+        is_there = link.needs < 0 or forest.live[len(net.links) + link.needs]
+        if (link.fixed or forest.live[source]) and is_there and place_of[link.second] < 0:
             _light(forest, lit, link.second, -1, source, -1)
             lit += 1
         if lit == start or net.sources[0, source].meshed_with_next:
@@ -76,7 +81,29 @@ def grow(net: Reduced, forest: Forest) -> None:
         tally.trees += 1
         tally.masters += link.movable
     tally.lit = lit
+    _read_dials(net, forest)
     _survey(net, forest)
+
+
+@inner
+def _read_dials(net: Reduced, forest: Forest) -> None:
+    """An option enters the keys of the trees that feel it. A dial that none feels goes back to rest."""
+    flags, tally = forest.live[len(net.links) :], forest.tally[0]
+    tally.effort = 0.0
+    for number in range(len(net.dials)):
+        dial = net.dials[number]
+        chosen, felt = dial.rest, False
+        for index in range(dial.first, dial.last):
+            if flags[index]:
+                chosen, flags[index] = index, False
+        option = net.options[chosen]
+        for contact in net.contacts[option.first_contact : option.last_contact]:
+            for tree in forest.trees[: tally.trees]:
+                if tree.start <= forest.place_of[contact.node] < tree.stop:
+                    tree.key, felt = tree.key + option.key, True
+        chosen = chosen if felt else dial.rest
+        forest.chosen[number], flags[chosen] = chosen, True
+        tally.effort += net.options[chosen].effort
 
 
 @inner
@@ -91,7 +118,7 @@ def _survey(net: Reduced, forest: Forest) -> None:
     """Count the operations, and list what the moves may start from."""
     live, tally = forest.live, forest.tally[0]
     tally.operations = tally.ties = tally.frontier = tally.droppable = 0
-    for index in range(len(live)):
+    for index in range(len(net.links)):
         live[index] = False
     for at in range(tally.lit - 1, -1, -1):
         place = forest.places[at]
@@ -109,9 +136,9 @@ def _survey(net: Reduced, forest: Forest) -> None:
         for member in range(loop.first_member, loop.last_member):
             whole &= live[net.members[member]]
         forest.kept[number] = whole
-    for index in range(len(live)):
+    for index in range(len(net.links)):
         link = net.links[index]
-        if live[index] or not link.movable:
+        if live[index] or not link.movable or (link.needs >= 0 and not live[len(net.links) + link.needs]):
             continue
         first_lit, second_lit = link.first < 0 or forest.place_of[link.first] >= 0, forest.place_of[link.second] >= 0
         if first_lit and second_lit:

@@ -10,7 +10,7 @@ from pp_restoration.model.sketch import Sketch
 from pp_restoration.network.topology import usable_units
 from pp_restoration.problem.missing_phases import may_turn_off
 from pp_restoration.problem.problem import Problem
-from pp_restoration.problem.relief import contract_relief, storage_relief
+from pp_restoration.problem.relief import contract_relief, fuel_relief, storage_relief
 from pp_restoration.search.reduced import LEVER
 from pp_restoration.search.score import Scales
 
@@ -43,6 +43,12 @@ def unit_ranges(problem: Problem, periods: Periods) -> Ranges:
     high = periods.mean(offers.base + offers.p_more + 1j * offers.q_more)
     if units.stores.any():
         high.real[:, units.stores] = _storage_power(problem, periods)[:, units.stores]
+    if units.burns.any():
+        most = _fuel_power(problem, periods)
+        for power in (base, high):
+            power.real = np.minimum(power.real, most)
+        # A unit whose fuel does not last at its minimum output cannot run.
+        high.real[:, (low.real > most).any(axis=0)] = 0
     return Ranges(
         base,
         np.minimum(low.real, base.real) + 1j * np.minimum(low.imag, base.imag),
@@ -65,6 +71,15 @@ def _storage_power(problem: Problem, periods: Periods) -> Floats:
     left = storage_relief(problem, hours / hours.sum()) * hours.sum() - periods.hours @ power
     power[~peak] = np.maximum(left, 0) / periods.hours[~peak].sum()
     return np.minimum(power, periods.mean(problem.offers.p_more))
+
+
+def _fuel_power(problem: Problem, periods: Periods) -> Floats:
+    """The groups share the fuel in proportion to the demand that is at stake in them."""
+    units, loads = problem.grid.units, problem.grid.loads
+    power = np.array([fuel_relief(problem, weights) for weights in periods.shares.toarray()])
+    demand = periods.mean(np.maximum(loads.demand.real, 0) @ ~problem.protected[loads.node])
+    per_mwh = ratio(demand, periods.hours @ demand, 1 / periods.hours.sum())
+    return np.where((periods.hours > 0)[:, None] & units.burns, per_mwh[:, None] * units.e_start, power)
 
 
 def make_levers(
@@ -117,7 +132,7 @@ def _unit_levers(
         p_span * (1 + 1j * periods.mean(offers.q_per_p)),
         ratio((base - low).real, p_span),
     )
-    active["unpaid"] = np.where(problem.fed[units.node], active["start"], ratio(np.maximum(-low.real, 0), p_span))
+    active["unpaid"] = np.where(problem.fed_units, active["start"], ratio(np.maximum(-low.real, 0), p_span))
     active["price"], active["generates"] = units.price * p_span, ~units.stores
     reactive["effect"], reactive["start"] = 1j * q_span, ratio((base - low).imag, q_span)
     for table, price in ((active, units.price), (reactive, 0)):

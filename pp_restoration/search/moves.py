@@ -10,6 +10,11 @@ from pp_restoration.search.forest import Forest, grow
 from pp_restoration.search.reduced import Reduced
 from pp_restoration.search.tuning import Moves
 
+# The odds of turning a dial, beside those in `Moves`. Less leaves mobile units where they were first put.
+_TURN = 0.25
+# That a dial goes back to rest, which saves its operation, and that a tap goes one step further.
+_TO_REST, _FURTHER = 0.15, 0.5
+
 
 class Dice(NamedTuple):
     """The state of the random numbers, and room for the moves to work in."""
@@ -47,15 +52,18 @@ def change(net: Reduced, forest: Forest, into: Forest, odds: Moves, dice: Dice) 
         exchanging = odds.exchange * (tally.ties > 0)
         lighting = odds.light * (tally.frontier > 0)
         dropping = odds.drop * (tally.droppable > 0)
-        pick = roll(dice) * (exchanging + lighting + dropping)
+        turning = _TURN * (len(net.dials) > 0)
+        pick = roll(dice) * (exchanging + lighting + dropping + turning)
         if pick < exchanging:
             exchange(net, forest, into.live, forest.ties[int(roll(dice) * tally.ties)], odds, dice)
         elif pick < exchanging + lighting:
-            meets = light(net, forest, into.live, dice)
+            meets = light(net, forest, into.live, forest.frontier[int(roll(dice) * tally.frontier)], dice)
             if meets >= 0 and roll(dice) < odds.join:
                 grow(net, into)
                 exchange(net, into, into.live, meets, odds, dice)
                 grown += 1
+        elif turning and pick >= exchanging + lighting + dropping:
+            turn(net, forest, into.live, dice)
         elif dropping:
             drop(forest, into.live, odds, dice)
         grow(net, into)
@@ -90,11 +98,10 @@ def exchange(net: Reduced, forest: Forest, live: Flags, tie: int, odds: Moves, d
 
 
 @inner
-def light(net: Reduced, forest: Forest, live: Flags, dice: Dice) -> int:
+def light(net: Reduced, forest: Forest, live: Flags, entry: int, dice: Dice) -> int:
     """Close a link into the dark, and follow closed switches for a random way. Returns a link by which the stretch
     meets lit nodes again, or -1."""
     tally = forest.tally[0]
-    entry = forest.frontier[int(roll(dice) * tally.frontier)]
     link, stamp = net.links[entry], dice.state[0]
     start = link.second if forest.place_of[link.second] < 0 else link.first
     # Even on a logarithmic scale, from no further switch to more than the dark holds.
@@ -130,3 +137,25 @@ def drop(forest: Forest, live: Flags, odds: Moves, dice: Dice) -> None:
         if other.behind < chosen.behind:
             chosen = other
     live[chosen.link] = False
+
+
+@inner
+def turn(net: Reduced, forest: Forest, live: Flags, dice: Dice) -> None:
+    """Move a tap by a few steps, or a mobile unit to any site. In the dark, the unit starts an island."""
+    number = int(roll(dice) * len(net.dials))
+    dial, chosen = net.dials[number], forest.chosen[number]
+    live[len(net.links) + chosen] = False
+    if chosen != dial.rest and roll(dice) < _TO_REST:
+        chosen = dial.rest
+    elif dial.ordered:
+        direction = 1 if roll(dice) < 0.5 else -1
+        chosen += direction
+        while roll(dice) < _FURTHER:
+            chosen += direction
+        chosen = min(max(chosen, dial.first), dial.last - 1)
+    else:
+        chosen = dial.first + 1 + int(roll(dice) * (dial.last - dial.first - 1))
+    live[len(net.links) + chosen] = True
+    source = net.options[chosen].source
+    if source >= 0 and forest.place_of[net.links[source].second] < 0:
+        light(net, forest, live, source, dice)

@@ -25,6 +25,7 @@ LINK = record(
     closing=int,  # operations to make it live
     opening=int,  # operations to keep it open beside a lit node
     loop=int,  # the loop that it is the chord of, or -1
+    needs=int,  # the option that brings a mobile source here, or -1
     phases=int,  # that it carries
     key=np.uint64,  # random; a tree is known by those of its links
 )
@@ -40,7 +41,14 @@ ARC = record(
     far_y=complex,
     near_stub=complex,
     far_stub=complex,
+    dial=int,  # that of its tap, or -1
+    variants=int,  # where the same arc at each of the dial's options is listed
 )
+# A choice among the options from `first` to before `last`: a tap's position, or the site of a mobile unit.
+DIAL = record(first=int, last=int, rest=int, ordered=bool)
+OPTION = record(key=np.uint64, effort=float, source=int, first_contact=int, last_contact=int)
+# A node that feels an option, and what it then draws on top at 1 pu.
+CONTACT = record(node=int, shunt=complex)
 LOOP = record(chord=int, arc=int, angle=float, first_member=int, last_member=int)
 STATE = record(draw=complex, restored=complex, low=float, high=float)
 LIMIT = record(near=float, far=float)
@@ -65,16 +73,20 @@ LEVER = record(
     generates=bool,
     phases=int,  # without one of these, the load is off
     source=int,  # the master that it belongs to, or -1
+    needs=int,  # the option that brings its unit here, or -1
 )
 
 
 class Reduced(NamedTuple):
     nodes: Records
     links: Records  # those of the sources first
-    arcs: Records  # by the node that they leave
+    arcs: Records  # by the node that they leave, and then the variants
     loops: Records
     members: Ints  # the links of each loop, but for its chord
     loop_z: Complexes
+    dials: Records
+    options: Records
+    contacts: Records
     hours: Floats  # per period; 0 for a probe
     states: Records  # period by node
     limits: Records  # period by arc

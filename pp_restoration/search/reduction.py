@@ -7,10 +7,12 @@ from pp_restoration.arrays import Complexes, Flags, Floats, Ints, Records
 from pp_restoration.flow.radial import CHORD, empty_rows, sweep
 from pp_restoration.model.periods import Periods
 from pp_restoration.model.sketch import Sketch
+from pp_restoration.network.grid import Branches
 from pp_restoration.network.phases import ALL_PHASES
 from pp_restoration.network.topology import roots, usable_units
 from pp_restoration.problem.missing_phases import needed_at_nodes
 from pp_restoration.problem.problem import Problem
+from pp_restoration.search.dials import Dials
 from pp_restoration.search.levers import Levers, Ranges, make_levers, unit_ranges
 from pp_restoration.search.reduced import ARC, LIMIT, LINK, LOOP, NODE, SOURCE, STATE, Reduced
 from pp_restoration.search.score import Scales
@@ -30,6 +32,9 @@ class Reduction:
         # Roots on one node are one source.
         first_feeds = self.feeds[np.unique(units.node[self.feeds], return_index=True)[1]]
         self.sources: Ints = np.append(first_feeds, np.flatnonzero(problem.candidates & sketch.area[units.node]))
+        self.source_of = np.full(len(units), -1)
+        self.source_of[self.sources] = np.arange(len(self.sources))
+        self.dials = Dials(problem, sketch, self.number, self.source_of)
         self.stubs = self._stubs()
         self.shunt = grid.nodes.shunt * sketch.area
         np.add.at(self.shunt, grid.branches.node, self.stubs)
@@ -38,9 +43,23 @@ class Reduction:
         tails = self.number[grid.branches.node[sketch.branches]].ravel()
         order = np.argsort(tails, kind="stable")
         self.tail, self.branch, self.tail_end = tails[order], sketch.branches[order // 2], order % 2
-        self.arcs = self._arcs(self.branch, self.tail_end)
+        self.arcs = self._arcs(self.branch, self.tail_end, grid.branches)
         self.arcs["link"] = len(self.sources) + order // 2
         self.arcs["fixed"] = self.links["fixed"][self.arcs["link"]]
+        self._add_variants()
+
+    def _add_variants(self) -> None:
+        """List each arc with a tap again, at each of its positions."""
+        grid, variants, count = self.problem.grid, [], len(self.arcs)
+        for dial, group in enumerate(self.sketch.taps):
+            own = np.flatnonzero(np.isin(self.branch, group.branches))
+            options = range(len(group.positions))
+            states = (grid.at_taps(group.set_in(grid.taps.position, option)).branches for option in options)
+            by_option = [self._arcs(self.branch[own], self.tail_end[own], branches) for branches in states]
+            self.arcs["dial"][own], self.arcs["variants"][own] = dial, count + len(options) * np.arange(len(own))
+            variants.append(np.array(by_option, ARC).T.ravel())
+            count += len(variants[-1])
+        self.arcs = np.concatenate([self.arcs, *variants], dtype=ARC)
 
     def over(self, probes: list[Periods], groups: Periods) -> tuple[Reduced, Levers]:
         """Probes come first, since they refuse a tree soonest."""
@@ -49,9 +68,8 @@ class Reduction:
             vstack([some.shares for some in every], format="csr"), np.concatenate([some.hours for some in every])
         )
         ranges = unit_ranges(problem, periods)
-        source_of = np.full(len(problem.grid.units), -1)
-        source_of[self.sources] = np.arange(len(self.sources))
-        levers = make_levers(problem, self.sketch, periods, self.scales, ranges, source_of)
+        levers = make_levers(problem, self.sketch, periods, self.scales, ranges, self.source_of)
+        levers.table["needs"] = np.where(levers.unit >= 0, self.dials.option_of[levers.unit], -1)
         nodes = self._nodes(self.number[levers.node])
         sizes = np.abs(periods.mean(problem.grid.loads.demand)).max(axis=0)
         loops, members, loop_z = self._loops()
@@ -62,6 +80,9 @@ class Reduction:
             loops=loops,
             members=members,
             loop_z=loop_z,
+            dials=self.dials.dials,
+            options=self.dials.options,
+            contacts=self.dials.contacts,
             hours=periods.hours,
             states=self._states(periods, ranges),
             limits=self._limits(periods, self.branch, self.tail_end),
@@ -90,6 +111,7 @@ class Reduction:
         links["loop"], links["key"] = -1, np.random.default_rng(0).integers(1, 2**63, len(links), np.uint64)
         sources, branches = links[: len(self.sources)], links[len(self.sources) :]
         sources["first"], sources["second"] = -1, self.number[grid.units.node[self.sources]]
+        sources["needs"], branches["needs"] = self.dials.option_of[self.sources], -1
         sources["fixed"], sources["movable"] = grid.units.is_root[self.sources], ~grid.units.is_root[self.sources]
         branches["first"], branches["second"] = self.number[grid.branches.node[rows]].T
         branches["loop"][np.searchsorted(rows, [loop.chord for loop in self.sketch.loops])] = range(
@@ -106,12 +128,12 @@ class Reduction:
             branches["phases"] = np.where(looped, ALL_PHASES, grid.phases.branches[rows])
         return links
 
-    def _arcs(self, rows: Ints, far: Ints) -> Records:
-        branches, near = self.problem.grid.branches, 1 - far
+    def _arcs(self, rows: Ints, far: Ints, branches: Branches) -> Records:
+        near = 1 - far
         arcs, turns, drawn = np.zeros(len(rows), ARC), branches.turns, np.conj(branches.y_closed)
         arcs["head"] = self.number[branches.node[rows, near]]
         arcs["gain"], arcs["z"] = (turns[rows, near] / turns[rows, far]) ** 2, branches.z[rows] * turns[rows, near] ** 2
-        arcs["size"] = np.abs(arcs["z"])
+        arcs["size"], arcs["dial"] = np.abs(arcs["z"]), -1
         arcs["near_y"], arcs["far_y"] = drawn[rows, near], drawn[rows, far]
         arcs["near_stub"], arcs["far_stub"] = self.stubs[rows, near], self.stubs[rows, far]
         return arcs
@@ -161,7 +183,7 @@ class Reduction:
         sources["least"].real = np.where(units.stores, ranges.low.real, periods.mean(units.p_min))[:, rows]
         sources["least"].imag = periods.mean(units.master_q_min[:, rows])
         sources["most"].real, sources["most"].imag = (
-            ranges.high.real[:, rows],
+            np.minimum(ranges.high.real, periods.mean(units.master_p_max))[:, rows],
             periods.mean(units.master_q_max[:, rows]),
         )
         for source in np.flatnonzero(is_root):
@@ -199,7 +221,8 @@ class Reduction:
         problem, count = self.problem, len(self.hosts)
         leaf, parent, branch = np.array(self.sketch.arms[::-1]).T
         far = 1 * (problem.grid.branches.node[branch, 1] == parent)
-        arcs, limits, host = self._arcs(branch, far), self._limits(periods, branch, far), self.number[leaf]
+        arcs = self._arcs(branch, far, problem.grid.branches)
+        limits, host = self._limits(periods, branch, far), self.number[leaf]
         row_of = np.zeros(len(self.sketch.area), int)
         row_of[np.append(self.hosts, leaf)] = np.arange(count + len(leaf))
         rows = empty_rows(count + len(leaf))

@@ -75,11 +75,26 @@ def _with_one_less(problem: Problem, topology: Topology) -> Iterator[Topology]:
     for unit in np.flatnonzero(topology.masters):
         masters = topology.masters & (np.arange(len(topology.masters)) != unit)
         yield _only_where_lit(problem, replace(topology, masters=masters))
+    for unit in np.flatnonzero(topology.units_on & ~topology.masters & problem.grid.units.waiting):
+        yield replace(topology, units_on=topology.units_on & (np.arange(len(topology.units_on)) != unit))
+    for group in problem.tap_groups:
+        # Back all the way, or else half of it, or else one step.
+        now = group.option(topology.taps)
+        way = group.present - now
+        for steps in dict.fromkeys((way, int(way / 2), int(np.sign(way)))):
+            if steps:
+                yield replace(topology, taps=group.set_in(topology.taps, now + steps))
 
 
 def _only_where_lit(problem: Problem, topology: Topology) -> Topology:
-    touched = problem.energised(topology)[problem.grid.branches.node].any(axis=1, keepdims=True)
-    return replace(topology, closed=np.where(touched, topology.closed, problem.gates.closed))
+    lit, units, taps = problem.energised(topology), problem.grid.units, topology.taps
+    touched = lit[problem.grid.branches.node].any(axis=1, keepdims=True)
+    for group in (group for group in problem.tap_groups if not lit[group.nodes].any()):
+        taps = group.set_in(taps, group.present)
+    units_on = topology.units_on & (lit[units.node] | ~units.waiting)
+    return replace(
+        topology, closed=np.where(touched, topology.closed, problem.gates.closed), units_on=units_on, taps=taps
+    )
 
 
 def _with_devices(estimator: Estimator, before: Topology, after: Topology) -> Topology:

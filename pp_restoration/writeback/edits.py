@@ -1,7 +1,7 @@
 """A plan as changes to pandapower's tables."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -13,19 +13,12 @@ from pp_restoration.network.grid import Loads, Units
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import Operation, usable_units
 from pp_restoration.problem.problem import Problem
+from pp_restoration.writeback.cells import Cells
 from pp_restoration.writeback.frames import Frames
+from pp_restoration.writeback.resources import resource_cells
 
 _SAME_MW = 1e-9
 _IDLE_MVA = MW_TOLERANCE / 4
-
-
-class Cells(NamedTuple):
-    """New `values` (frame by index, or one row for all frames) for some cells of a column."""
-
-    table: str
-    column: str
-    elements: Ints
-    values: Objects
 
 
 @dataclass(frozen=True)
@@ -53,7 +46,7 @@ def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
         ours = [(move.element, done == move.on) for move, done in moves if move.table == table]
         states = np.column_stack(np.broadcast_arrays(*(state for _, state in ours)))
         cells.append(Cells(table, column, np.array([element for element, _ in ours]), states))
-    cells += _idle_at_dead_buses(tables, problem, frames) + _mended(tables, frames)
+    cells += _idle_at_dead_buses(tables, problem, frames) + _mended(tables, frames) + resource_cells(grid)
 
     loads, units = grid.loads, grid.units
     live = (frames.part[:, units.node] >= 0) & usable_units(grid)

@@ -78,6 +78,7 @@ def _stacked(first: pandapowerNet, edits: Edits, batch: Ints) -> pandapowerNet:
     updates = [
         (table, column, first[table].index.get_indexer(elements), values)
         for table, column, elements, values in edits.cells
+        if column != "bus"  # The same in all frames, and renumbered above.
     ]
     for table, new in edits.stand_ins.items():
         last = np.arange(-new["bus"].shape[1], 0)

@@ -1,0 +1,115 @@
+"""Picks up an island in steps that its master can take, and finds the steps that are still too large."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+
+from pp_restoration.arrays import Flags, Floats, Ints
+from pp_restoration.network.topology import Operation, Topology, components, operations
+from pp_restoration.problem.accounts import Schedule
+from pp_restoration.problem.problem import Problem
+from pp_restoration.results.changes import NOTICEABLE_MW, Change
+from pp_restoration.results.states import State, parts
+
+# A load that would take more rows than this is no longer taken up step by step, but reported.
+_MOST_ROWS_PER_LOAD = 20
+
+
+def _islands(problem: Problem, topology: Topology) -> Iterator[tuple[int, Flags]]:
+    """The masters that have a `max_step_mw`, each with the nodes that it feeds."""
+    units = problem.grid.units
+    if len(masters := np.flatnonzero(topology.masters & np.isfinite(units.max_step))):
+        part = parts(problem.grid, topology)
+        for unit in masters.tolist():
+            yield unit, part == part[units.node[unit]]
+
+
+def openings(problem: Problem, final: Schedule, dark: Flags) -> list[Operation]:
+    """As few switches as split the `dark` nodes of each island into sections that its master can pick up."""
+    grid, gates = problem.grid, problem.gates
+    closed, ends = gates.closed.copy(), grid.branches.node
+    for unit, island in _islands(problem, final.topology):
+        conducts = np.asarray(final.topology.closed.all(axis=1) & island[ends[:, 0]])
+        stays = conducts & gates.closed.all(axis=1)
+        can_open = stays & dark[ends[:, 0]] & gates.operable.any(axis=1) & _bridges(ends, conducts)
+        block = components(grid, stays & ~can_open)
+        load = np.bincount(block[grid.loads.node], final.served[0].real * dark[grid.loads.node], len(block))
+        graph = nx.Graph((*block[ends[row]].tolist(), {"row": row}) for row in np.flatnonzero(can_open).tolist())
+        for row in _cuts(graph, load, grid.units.max_step[unit]):
+            closed[row, slice(None) if gates.together[row] else gates.operable[row].argmax()] = False
+    return [move for _, move in operations(grid, gates.closed, closed)]
+
+
+def _bridges(ends: Ints, conducts: Flags) -> Flags:
+    bridges = {frozenset(pair) for pair in nx.bridges(nx.MultiGraph(ends[conducts].tolist()))}
+    return np.array([frozenset(pair) in bridges for pair in ends.tolist()], bool)
+
+
+def _cuts(forest: nx.Graph, load: Floats, most: float) -> Iterator[int]:
+    """From the leaves inwards, cut off the heaviest branches of each block until what is left on it fits."""
+    load = load.copy()
+    for blocks in nx.connected_components(forest):
+        tree = nx.bfs_tree(forest, min(blocks))
+        for block in reversed(list(tree)):
+            for child in sorted(tree[block], key=load.__getitem__):
+                if load[child] > NOTICEABLE_MW and load[block] + load[child] > most + NOTICEABLE_MW:
+                    yield forest[block][child]["row"]
+                else:
+                    load[block] += load[child]
+
+
+def with_loads_held(problem: Problem, settings: Schedule, live: Flags) -> Schedule | None:
+    """The `settings` with loads off, the least important first, until each master can take what is not yet `live`.
+
+    Units that are lit with them start at zero. None if nothing needs to be held, or nothing may be.
+    """
+    loads, units = problem.grid.loads, problem.grid.units
+    held, idle = np.zeros(len(loads), bool), np.zeros(len(units), bool)
+    for unit, island in _islands(problem, settings.topology) if problem.options.shedding != "none" else ():
+        room, new = units.max_step[unit] + NOTICEABLE_MW, np.flatnonzero((island & ~live)[loads.node])
+        for load in new[np.argsort(-loads.priority[new], kind="stable")]:
+            held[load] = settings.served[0, load].real > room
+            room -= 0 if held[load] else settings.served[0, load].real
+        idle |= (island & ~live)[units.node] & held[new].any()
+    if not held.any():
+        return None
+    return replace(settings, served=settings.served * ~held, output=settings.output * ~idle)
+
+
+def in_steps(problem: Problem, changes: list[Change], state: State) -> list[Change]:
+    """Where loads are divisible, one that is too large for its master is taken up in equal parts."""
+    found = []
+    for change in changes:
+        count = 1
+        if (step := too_large_change(problem, change, state)) and problem.options.shedding == "continuous":
+            count = math.ceil((step[1] - NOTICEABLE_MW) / problem.grid.units.max_step[step[0]])
+        if 1 < count <= _MOST_ROWS_PER_LOAD:
+            levels = np.linspace(change.old, change.new, count + 1)
+            found += [change._replace(old=old, new=new) for old, new in pairwise(levels)]
+        else:
+            found.append(change)
+    return found
+
+
+def too_large_change(problem: Problem, change: Change, state: State) -> tuple[int, float] | None:
+    """The master for which taking up a load is too much, and the MW that it adds."""
+    added = (change.new - change.old).real
+    for unit, island in _islands(problem, state.schedule.topology) if change.action == "take up" else ():
+        if island[problem.grid.loads.node[change.row]] and added > problem.grid.units.max_step[unit] + NOTICEABLE_MW:
+            return unit, added
+    return None
+
+
+def too_large_step(problem: Problem, before: State, after: State) -> tuple[int, float] | None:
+    """The master to which an operation adds more load than it can take, and the MW that it adds."""
+    at_loads, earlier = problem.grid.loads.node, dict(_islands(problem, before.schedule.topology))
+    for unit, island in _islands(problem, after.schedule.topology):
+        new = island & ~earlier.get(unit, np.zeros_like(island))
+        added = float(after.schedule.served[0].real @ new[at_loads])
+        if added > problem.grid.units.max_step[unit] + NOTICEABLE_MW:
+            return unit, added
+    return None
