@@ -14,7 +14,7 @@ from pp_restoration.network.mobile import parked
 from pp_restoration.network.outages import Damage, Outages, find_outages, isolate
 from pp_restoration.network.profiles import read_timeline
 from pp_restoration.network.tables import Tables
-from pp_restoration.network.timing import read_cold_load
+from pp_restoration.network.timing import ColdLoad, read_cold_load
 from pp_restoration.network.topology import Gates, components, reached, read_gates, roots, usable_units
 from pp_restoration.problem.offers import make_offers
 from pp_restoration.problem.options import Options
@@ -26,6 +26,20 @@ def read_problem(
     net: pandapowerNet, outages: Outages, profiles: Profiles | Scenarios | None, options: Options
 ) -> Problem:
     """Check all input, isolate the damage, and find the area cut off. Raises one InputError for all faults."""
+    intact, damaged, cold = _read(net, outages, profiles, options)
+    grid, damage = isolate(intact.grid, damaged, options.isolation == "switches")
+    problem = with_damage(intact, parked(grid), damage)
+    return problem.with_surge(cold.surge_after_outage(problem.grid, problem.fed)) if cold.any and damaged else problem
+
+
+def read_intact(net: pandapowerNet, profiles: Profiles | Scenarios | None, options: Options) -> Problem:
+    """The normal state, in which mobile units are still at their own buses."""
+    return _read(net, {}, profiles, options)[0]
+
+
+def _read(
+    net: pandapowerNet, outages: Outages, profiles: Profiles | Scenarios | None, options: Options
+) -> tuple[Problem, dict[str, list[int]], ColdLoad]:
     tables = Tables(net)
     tables.problems += (faults := options.problems())
     if not isinstance(net, pandapowerNet):
@@ -38,9 +52,7 @@ def read_problem(
     damaged = find_outages(tables, outages)
     tables.raise_problems()
     _check_shared_buses(tables, healthy)
-    grid, damage = isolate(healthy, damaged, options.isolation == "switches")
-    problem = with_damage(_intact(healthy, options), parked(grid), damage)
-    return problem.with_surge(cold.surge_after_outage(problem.grid, problem.fed)) if cold.any and damaged else problem
+    return _intact(healthy, options), damaged, cold
 
 
 def _intact(grid: Grid, options: Options) -> Problem:
