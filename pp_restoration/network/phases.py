@@ -63,6 +63,9 @@ def phases_of(tables: Tables, table: str) -> Ints:
 def _column(tables: Tables, table: str) -> Ints:
     """0 where a cell is empty. A neutral may be named, and changes nothing."""
     words = [word.strip().lower() for word in tables.text(table, "phases")]
+    counts = np.array([word.replace(".", "", 1).isdigit() for word in words], bool)
+    tables.remark(table, counts, "A number in the column phases does not say which they are, and is ignored")
+    words = ["" if is_count else word for word, is_count in zip(words, counts, strict=True)]
     wrong = np.array([bool(word) and not (as_mask(word) and set(word) <= set("abcn")) for word in words], bool)
     tables.refuse(table, wrong, "phases", "must be letters such as 'abc' or 'a', not {value}")
     return np.array([as_mask(word) for word in words], int) * ~wrong

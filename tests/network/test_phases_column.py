@@ -72,3 +72,11 @@ def test_losing_one_of_three_parallel_conductors_turns_off_the_loads_on_it():
 def test_wrong_letters_are_refused_by_name():
     with pytest.raises(ppr.InputError, match=r"switch, index 1, column phases: must be letters .* not 'L1'"):
         ppr.restore(feeder(["L1"]), {"line": [0]})
+
+
+def test_a_count_of_phases_is_ignored():
+    net = feeder(["abc"])
+    net.line["phases"] = 1
+    plan = ppr.restore(net, {"line": [0]})
+    assert plan.unserved_mwh == pytest.approx(0)
+    assert "A number in the column phases" in " ".join(plan.notes)
