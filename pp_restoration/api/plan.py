@@ -11,6 +11,7 @@ from pp_restoration.files.text import FilePath
 from pp_restoration.report.page import notebook_plan, write_report
 from pp_restoration.results import printing
 from pp_restoration.results.plan import PlanData
+from pp_restoration.results.protection import Protection, plan_protection
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
 from pp_restoration.writeback.replay import run_power_flow
 from pp_restoration.writeback.writing import check_same_wiring, commit, working_copy, write
@@ -49,6 +50,10 @@ class Plan(PlanData):
     def correction(self) -> pd.DataFrame:
         """What AC correction changes under this switching: a row for the linear dispatch, and one for the corrected."""
         return correction(self)
+
+    def protection(self) -> Protection:
+        """Check by IEC 60909 that under this switching each fault trips the switch before it."""
+        return plan_protection(self)
 
     def save(self, path: FilePath) -> None:
         """Write the whole plan, with its net and profiles, as JSON that `load` reads."""

@@ -47,11 +47,11 @@ class Restorer:
 
     def summary(self, optimum: Optimum) -> Summary:
         """The figures and pandapower's verdict alone, for a fraction of the work of `plan`. It gives no warning."""
-        return summarise(self.net, self.optimiser.problem, optimum)
+        return summarise(self.net, self.optimiser.problem.under(optimum.schedule.topology), optimum)
 
     def plan(self, optimum: Optimum, caps: Caps, seconds_so_far: float) -> Plan:
         """Order the switching, check everything in pandapower, and warn if it does not hold."""
-        problem, clock = self.optimiser.problem, Clock(None)
+        problem, clock = self.optimiser.problem.under(optimum.schedule.topology), Clock(None)
         problem = replace(problem, options=replace(problem.options, max_cost=caps.cost, max_operations=caps.operations))
         sequence = switching_sequence(problem, optimum.schedule, peak_snapshot(problem))
         plan = assemble(self.net, self.scenarios, problem, optimum, sequence)
