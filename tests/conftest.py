@@ -1,0 +1,12 @@
+import pytest
+
+import pp_restoration as ppr
+from tests.support.nets import add_tie, feeder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_search():
+    """The first search ever says that it is compiling, which no test of silence should hear."""
+    net = feeder([1.0, 1.0])
+    add_tie(net, 0, 2, max_mva=1.5)
+    ppr.restore(net, {"line": [0]})
