@@ -3,6 +3,7 @@
 The search's lower bound rests on these, so each follows from the power flow equations, and none is a guess.
 """
 
+import networkx as nx
 import numpy as np
 
 from pp_restoration.arrays import Complexes, Floats
@@ -36,9 +37,13 @@ class Envelope:
         for group in sketch.taps:
             charging[group.branches] = np.abs(group.y_closed).max(axis=0)
             self.is_passive &= bool((group.z.real >= 0).all() and (group.z.imag >= 0).all())
-        # Under a tap changer, the limits themselves are the bounds on the voltage.
+        # A node's voltage is at most `ceiling`, less 2 (R P + X Q) of what it passes on, with R + jX its `nearest`.
+        self.ceiling, self.nearest = self.v_max, np.zeros(len(nodes), complex)
+        # Under a tap changer, the limits themselves are the only bounds.
         if self.is_passive and not any(len(group.branches) for group in sketch.taps):
-            self.v_max = np.maximum(np.minimum(self.v_max, self._without_load() + self._rise()[:, None]), self.v_min)
+            self.ceiling = self._without_load() + self._rise()[:, None]
+            self.v_max = np.maximum(np.minimum(self.v_max, self.ceiling), self.v_min)
+            self.nearest = self._nearest()
         # No current exceeds the sum of all that the hosts draw and feed in. Referred to the highest voltage, it is:
         buses = sketch.area & (nodes.table == "bus")
         swing = np.sqrt(self.v_max[:, buses].max(axis=1) / self.v_min[:, buses].min(axis=1))
@@ -83,6 +88,27 @@ class Envelope:
             if np.allclose(level, before, rtol=0, atol=1e-12):
                 break
         return level.T
+
+    def _nearest(self) -> Complexes:
+        """The least resistance, and the least reactance, between each node and a source. Loops count as none."""
+        problem, rows, size = self.devices.problem, self.sketch.branches, len(self.sketch.area)
+        branches, units = problem.grid.branches, problem.grid.units
+        sources = units.node[(roots(problem.grid) | problem.candidates) & self.sketch.area[units.node]]
+        # Referred through the transformers, an impedance can shrink by as much as their ratios.
+        ratios = branches.turns[rows, 0] ** 2
+        z = branches.z[rows] * np.prod(np.minimum(ratios, 1 / ratios))
+        z[np.isin(rows, [row for loop in self.sketch.loops for row, _ in loop.branches])] = 0
+        graph = nx.MultiGraph()
+        graph.add_edges_from(
+            (*ends, {"r": part.real, "x": part.imag})
+            for ends, part in zip(branches.node[rows].tolist(), z, strict=True)
+        )
+        graph.add_nodes_from(sources.tolist())
+        nearest = np.zeros(size, complex)
+        for weight, unit in (("r", 1), ("x", 1j)):
+            lengths = nx.multi_source_dijkstra_path_length(graph, set(sources.tolist()), weight=weight)
+            nearest[list(lengths)] += unit * np.array(list(lengths.values()))
+        return nearest
 
     def _rise(self) -> Floats:
         """The most that feeding in lifts a squared voltage above that of its source."""

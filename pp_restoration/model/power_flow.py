@@ -187,6 +187,9 @@ class PowerFlow:
                 total([(1, self.v_tail[k, a]), (-v_max[tail], gate)]),
                 total([(-1, self.v_head[k, a]), (v_min[head], gate)]),
             ]
+            if arcs.radial[a] and (way := 2 * self.envelope.nearest[tail]):
+                drop = [(way.real, self.p[k, a]), (way.imag, self.q[k, a])]
+                limits.append(total([(1, self.v_tail[k, a]), *drop, (-self.envelope.ceiling[k, tail], gate)]))
             constraints(self.block, "copy_limit", (excess <= 0 for excess in limits))
             at_end[arcs.branch[a], tail].append((gate, (1.0, self.v_tail[k, a])))
             at_end[arcs.branch[a], head].append((gate, (1.0, self.v_head[k, a])))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_restoration.arrays import Flags
+from pp_restoration.arrays import Flags, Records
 from pp_restoration.clock import Clock
 from pp_restoration.dispatch.result import Dispatch
 from pp_restoration.network.topology import Topology
@@ -31,11 +31,12 @@ class Annealer:
             new_dice(net),
             Walk(empty_forest(net), empty_forest(net), np.zeros(len(net.links), bool), np.zeros(1)),
         )
+        self.random = np.random.default_rng(0)
         self.links = int(net.links["movable"].sum())
         values = estimator.problem.grid.timeline.size * int(estimator.sketch.area.sum())
         self.work_per_dispatch = tuning.work_per_dispatched_value * values
         self.work_per_round = min(max(self.work_per_dispatch, tuning.work_per_round), tuning.most_work_per_round)
-        self.work, self.failures, self.hurried = 0, 0, False
+        self.work, self.failures, self.hurried = 0, 0.0, False
 
     def proposals(self, best: Incumbent, hints: Sequence[Topology], clock: Clock, patience: int) -> Iterator[Topology]:
         """Descend once, and then anneal hot and warm in turns, until `patience` rounds in a row bring nothing."""
@@ -70,9 +71,12 @@ class Annealer:
             to_beat = estimator.estimate(estimator.live_in(best.best.topology)).score if best.best.holds else np.inf
             if self._rank(live) > to_beat + slack and best.best.holds:
                 return
-            yield (topology := estimator.topology(live))
+            topology = estimator.topology(live)
+            is_new = not best.has_tried(topology)
+            yield topology
             if (tried := best.challenge(topology, clock)).holds:
                 return
+            self.failures += 1.0 if is_new else tuning.repeated_failure
             self.learn(tried.dispatch)
             sound = topology.masters & ~tried.dispatch.failing[estimator.problem.grid.units.node]
             if (topology.masters & ~sound).sum() == len(tried.dispatch.failures):
@@ -117,12 +121,27 @@ class Annealer:
             spell = max(spell + 1, due)
         self.work += estimator.bench.work[0] - work_before
         log.debug("A round of annealing from a heat of %.2g ends at %.3f", first_heat, walk.rank[0])
+        self._reorder_whole_loads(walk.best, clock)
         return walk.best.copy()
+
+    def _reorder_whole_loads(self, live: Flags, clock: Clock) -> None:
+        """The repair turns whole loads off greedily, which is poor for a few large ones. So try other orders."""
+        estimator = self.estimator
+        weight, whole = estimator.net.levers["weight"], np.flatnonzero(estimator.levers.load >= 0)
+        rank = self._rank(live) if len(whole) else 0.0
+        for _ in range(self.tuning.orders_of_whole_loads if len(whole) and not clock.expired else 0):
+            before = weight[:, whole]
+            weight[:, whole] *= self.random.lognormal(0, self.random.choice(self.tuning.reordering), len(whole))
+            estimator.forget()
+            if (other := self._rank(live)) < rank:
+                rank = other
+            else:
+                weight[:, whole] = before
+                estimator.forget()
 
     def learn(self, dispatch: Dispatch) -> None:
         """Add a probe for each failure. Where that one is known, plan its tree for more load, or set the tree aside."""
-        estimator, tuning = self.estimator, self.tuning
-        self.failures += 1
+        estimator = self.estimator
         expected = estimator.estimate(estimator.live_in(dispatch.schedule.topology))
         trees = estimator.forest.trees[: estimator.forest.tally["trees"][0]].copy()
         roots = estimator.problem.grid.units.node[estimator.reduction.sources[trees["source"]]]
@@ -131,9 +150,17 @@ class Annealer:
                 budget = min(estimator.prices.budget, expected.cost) - failure.overspent
                 estimator.prices = estimator.prices._replace(budget=max(budget, 0.0))
             elif failure.overspent or not estimator.probes.learn(failure.blame):
-                failing, margins = trees[failure.nodes[roots]], estimator.net.margins
-                hopeless = failing["key"][margins[failing["source"]] > tuning.hopeless_margin]
-                margins[failing["source"]] = np.maximum(2 * margins[failing["source"]], tuning.first_margin)
-                estimator.net = estimator.net._replace(set_aside=np.append(estimator.net.set_aside, hopeless))
+                for tree in trees[failure.nodes[roots]]:
+                    self._distrust(tree)
         estimator.take_in_probes()
         estimator.forget()
+
+    def _distrust(self, tree: Records) -> None:
+        """The grid's margin only grows, so that an overloaded one is shed until it holds. A master's starts afresh."""
+        net, source = self.estimator.net, tree["source"]
+        if net.margins[source] > self.tuning.hopeless_margin:
+            self.estimator.net = net._replace(set_aside=np.append(net.set_aside, tree["key"]))
+            if net.links["movable"][source]:
+                net.margins[source] = 0.0
+                return
+        net.margins[source] = max(2 * net.margins[source], self.tuning.first_margin)

@@ -251,7 +251,7 @@ def _ready_levers(net: Reduced, period: int, source: int, rows: Records, pulls: 
     for pull in pulls:
         lever = net.levers[period, pull.lever]
         pull.effect, pull.used, pull.loss = lever.effect, lever.start, lever.loss
-        pull.weight, pull.whole = lever.weight, lever.whole
+        pull.weight, pull.whole, pull.stays = lever.weight, lever.whole, pulled[pull.lever]
         cheaper = lever.generates and lever.price < net.sources[period, source].price * lever.effect.real
         if cheaper or (lever.whole and pulled[pull.lever]):
             pull.used = 1.0

@@ -60,9 +60,9 @@ class Prover:
             yield from self._tidier(best, set_aside, clock)
 
     def _work_to_relax(self, periods: int) -> float:
-        """The time of a linear program grows with the square of its size."""
+        """The time of a linear program grows with the cube of its size."""
         arcs = 2 * self.free.sum() + self.tuning.fixed_arc * (self.scope.nodes(0) | self.detailed).sum()
-        return float(self.tuning.work_per_pair_of_arcs * (periods * arcs) ** 2)
+        return float(self.tuning.work_per_cubed_arc * (periods * arcs) ** 3)
 
     @property
     def _work_to_branch(self) -> float:
@@ -77,10 +77,10 @@ class Prover:
         return [] if self.is_chronological else self.probes
 
     def _relax(self, best: Incumbent, clock: Clock) -> None:
-        """The first round gives nearly all of the bound, so it may overrun."""
-        share = self.work / self._work_to_relax(len(self.periods))
-        if share * self.tuning.overrun_to_relax >= 1 and not clock.expired:
-            model, rounds = self._current(best, [], probes=[]), int(np.clip(share, 1, self.tuning.root_rounds))
+        tuning, per_round = self.tuning, self._work_to_relax(len(self.periods))
+        if per_round <= max(tuning.overrun_to_relax * self.work, tuning.least_work_to_relax) and not clock.expired:
+            model = self._current(best, [], probes=[])
+            rounds = int(np.clip(self.work / per_round, 1, tuning.root_rounds))
             best.raise_bound(model.relax(rounds, best.value - best.scales.tolerance, clock))
 
     def _serving_more(
@@ -155,6 +155,7 @@ class Prover:
             self._set_strict(True)
             return
         seen = best.has_tried(topology)
+        self.work -= self.tuning.work_per_dispatched_value * self.problem.grid.timeline.size * self.scope.area.sum()
         yield topology
         tried = best.challenge(topology, clock)
         as_promised = tried.holds and tried.score.value <= promised + best.scales.tolerance / 2

@@ -7,11 +7,14 @@ from pp_restoration.compiled import compiled, inner
 from pp_restoration.flow.radial import Breach, close_loops, dot, find_slopes, shortfall, sweep, worst_breach
 
 # A lever of `Reduced` in a tree, as far as it is pulled.
-PULL = record(lever=int, row=int, effect=complex, used=float, loss=float, weight=float, whole=bool, relief=float)
+PULL = record(
+    lever=int, row=int, effect=complex, used=float, loss=float, weight=float, whole=bool, stays=bool, relief=float
+)
 
 _MOST_SWEEPS = 40
 # In squared voltage. Each sweep gains a digit, so what is left is a tenth of the last change.
 _SETTLED, _LOOPS_SETTLED = 2e-4, 5e-3
+_SURE = 0.2  # of a breach's share
 # A large breach is mended in part, since mending the others will also help it.
 _LARGE_BREACH, _FIRST_PART = 0.05, 0.8
 # Aim this share of the power inside the limit, or the last bit would take many sweeps.
@@ -37,7 +40,8 @@ def repair(rows: Records, chords: Records, loop_z: Complexes, pulls: Records, lo
         if not settled and (stuck or mismatch > _LOOPS_SETTLED):
             continue
         breach = worst_breach(rows)
-        if breach.share > 0 and len(pulls):
+        # A breach that the next sweep could undo is left alone, since what is shed stays shed.
+        if breach.share > 0 and len(pulls) and (number == 1 or settled or change < _SURE * breach.share):
             find_slopes(rows, breach, lossy and number > 1)
             stuck, added = _pull(rows, pulls, breach)
             loss += added
@@ -77,6 +81,26 @@ def _pull(rows: Records, pulls: Records, breach: Breach) -> tuple[bool, float]:
         step = used - pull.used
         pull.used = used
         rows[pull.row].draw -= pull.effect * step
-        needed = 0.0 if used == wanted else needed - pull.relief * step
+        needed = 0.0 if used == wanted and not pull.whole else needed - pull.relief * step
         stuck, loss = False, loss + pull.loss * step
-    return stuck, loss
+    return stuck, loss - _put_back(rows, pulls, -needed)
+
+
+@inner
+def _put_back(rows: Records, pulls: Records, spare: float) -> float:
+    """Serve again the whole loads that a larger one has made room for, each only once. Returns their value."""
+    gain = 0.0
+    while spare > 0:
+        best = -1
+        for index in range(len(pulls)):
+            pull = pulls[index]
+            fits = pull.whole and pull.used == 1 and not pull.stays and 0 < pull.relief <= spare
+            if fits and (best < 0 or pull.loss > pulls[best].loss):
+                best = index
+        if best < 0:
+            break
+        pull = pulls[best]
+        pull.used, pull.stays = 0.0, True
+        rows[pull.row].draw += pull.effect
+        spare, gain = spare - pull.relief, gain + pull.loss
+    return gain

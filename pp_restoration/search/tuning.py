@@ -61,8 +61,11 @@ class Tuning(NamedTuple):
     large_gain: float = 0.5  # this late in the search, it shows that the rounds are too short, so they are doubled
     slack: float = 0.05  # the estimate's usual error: a forest this close to the best is dispatched too
     most_failures: int = 25  # dispatches that fail before a proposer gives up
+    repeated_failure: float = 0.25  # what one counts for that needs no new dispatch
     first_margin: float = 0.003  # on the load of a tree that failed, where no probe explains why; it then doubles
     hopeless_margin: float = 0.05  # a tree that fails even with this is set aside
+    orders_of_whole_loads: int = 60  # tried after each round
+    reordering: tuple[float, ...] = (0.05, 0.3, 1.0)  # how far they differ: the spread of a factor on each weight
     side_nodes: int = 400  # on side arms, that the annealer sees one by one; the rest are lumped
     groups: int = 3  # of snapshots, where shedding or cost depend on the step
     peak_widths: tuple[float, ...] = (0.0, 0.06, 0.2)  # of the first probes, as shares of the day's range
@@ -84,10 +87,11 @@ class Tuning(NamedTuple):
     cut_rounds: int = 10  # on one topology; each round about quarters the error
     loss_precision: float = 1e-3  # the share of the losses that may go uncounted
     loss_precision_of_means: float = 0.02  # groups and relaxations are rougher than that anyway
-    work_per_pair_of_arcs: float = 400.0  # a relaxation takes about this times the square of its arcs
+    work_per_cubed_arc: float = 1.5  # a relaxation takes about this times the cube of its arcs
     fixed_arc: float = 0.3  # what a branch without a switch counts for in that
-    relaxations_per_branching: float = 5.0
-    overrun_to_relax: float = 3.0
+    relaxations_per_branching: float = 10.0
+    overrun_to_relax: float = 2.0  # its first round gives nearly all of the bound, so it may take longer than the plan
+    least_work_to_relax: float = 1.5e8  # is always spent on that round, as a gap says little without it
     least_work_to_prove: float = 2e8  # in a grid of small areas, however soon their plans were found
 
 

@@ -39,7 +39,7 @@ def test_the_relaxation_alone_bounds_what_a_weak_tie_can_carry():
 @pytest.mark.parametrize(("shedding", "unserved_mwh"), [("continuous", 1.25), ("whole_loads", 1.5), ("none", 2.0)])
 def test_a_side_arm_that_is_lumped_still_sheds(monkeypatch, shedding, unserved_mwh):
     """Only the arm's first node, of 1 MW, is seen. Four loads of 0.5 MW lie behind it, and the tie carries 1.75 MW."""
-    monkeypatch.setattr(tuning, "TUNING", tuning.TUNING._replace(side_nodes=2, overrun_to_relax=0.0))
+    monkeypatch.setattr(tuning, "TUNING", tuning.TUNING._replace(side_nodes=2))
     net = feeder([1.0, 0.5, 0.5, 0.5, 0.5], **LOSSLESS)
     add_tie(net, 0, 1, max_mva=1.75, **LOSSLESS)
     assert checked_restore(net, {"line": [0]}, shedding=shedding).unserved_mwh == pytest.approx(unserved_mwh, abs=2e-3)
