@@ -9,7 +9,7 @@ from pp_restoration.compiled import compiled, inner
 from pp_restoration.flow.radial import CHORD, empty_rows
 from pp_restoration.search.forest import Forest
 from pp_restoration.search.reduced import Reduced
-from pp_restoration.search.repair import PULL, repair
+from pp_restoration.search.repair import PULL, RETURNS, repair
 
 # `partial` marks a loss that is only known to be at least so large.
 VERDICT = record(key=np.uint64, loss=float, shortfall=float, cost=float, partial=bool)
@@ -251,7 +251,8 @@ def _ready_levers(net: Reduced, period: int, source: int, rows: Records, pulls: 
     for pull in pulls:
         lever = net.levers[period, pull.lever]
         pull.effect, pull.used, pull.loss = lever.effect, lever.start, lever.loss
-        pull.weight, pull.whole, pull.stays = lever.weight, lever.whole, pulled[pull.lever]
+        pull.weight, pull.whole = lever.weight, lever.whole
+        pull.returns = 0 if pulled[pull.lever] else RETURNS
         cheaper = lever.generates and lever.price < net.sources[period, source].price * lever.effect.real
         if cheaper or (lever.whole and pulled[pull.lever]):
             pull.used = 1.0

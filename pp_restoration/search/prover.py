@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_restoration.arrays import Flags
+from pp_restoration.arrays import Flags, Floats
 from pp_restoration.clock import Clock
 from pp_restoration.model.periods import Periods
 from pp_restoration.model.sketch import make_sketch
@@ -43,7 +43,7 @@ class Prover:
         if self.is_chronological:
             self.periods = Periods.chronological(time, list(range(time.scenarios)))
         else:
-            self.periods = group_by_strain(problem, scope.area, 2 if problem.options.shedding == "continuous" else 1)
+            self.periods = group_by_strain(problem, scope.area, 1)
         self._model: SwitchModel | None = None
         self._strict, self.work, self.hurried = False, np.inf, False
 
@@ -52,6 +52,8 @@ class Prover:
         self._set_strict(False)
         self.work, self.hurried = work, False
         set_aside: list[tuple[Topology, Flags]] = []
+        if not self.is_chronological and self.problem.options.shedding == "continuous" and len(self.periods) == 1:
+            self._regroup(best.best.dispatch.prices)  # What is shed depends on the step, as the best plan shows.
         if work == np.inf or (self.is_small and self._affords_branching):
             yield from self._serving_more(best, set_aside, clock)
         elif self.is_complete and not best.is_proven:
@@ -77,9 +79,12 @@ class Prover:
         return [] if self.is_chronological else self.probes
 
     def _relax(self, best: Incumbent, clock: Clock) -> None:
-        tuning, per_round = self.tuning, self._work_to_relax(len(self.periods))
+        tuning = self.tuning
+        # Where load is firm the peak decides, and a mean alone would miss it.
+        probes = self._probes[: 0 if self.problem.options.shedding == "continuous" else 1]
+        per_round = self._work_to_relax(len(self.periods) + len(probes))
         if per_round <= max(tuning.overrun_to_relax * self.work, tuning.least_work_to_relax) and not clock.expired:
-            model = self._current(best, [], probes=[])
+            model = self._current(best, [], probes)
             rounds = int(np.clip(self.work / per_round, 1, tuning.root_rounds))
             best.raise_bound(model.relax(rounds, best.value - best.scales.tolerance, clock))
 
@@ -174,12 +179,12 @@ class Prover:
             return False
         if not tried.holds and not any(failure.overspent for failure in dispatch.failures):
             return sum(self.probes.learn(failure.blame) for failure in dispatch.failures) > 0
+        return self._regroup(dispatch.prices)
+
+    def _regroup(self, prices: Floats) -> bool:
         if not self.groups:
             return False
-        self.periods, self._model = (
-            group_by_price(self.problem, self.scope.area, self.groups.pop(0), dispatch.prices),
-            None,
-        )
+        self.periods, self._model = group_by_price(self.problem, self.scope.area, self.groups.pop(0), prices), None
         return True
 
     def _set_strict(self, strict: bool) -> None:

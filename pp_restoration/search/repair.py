@@ -8,7 +8,7 @@ from pp_restoration.flow.radial import Breach, close_loops, dot, find_slopes, sh
 
 # A lever of `Reduced` in a tree, as far as it is pulled.
 PULL = record(
-    lever=int, row=int, effect=complex, used=float, loss=float, weight=float, whole=bool, stays=bool, relief=float
+    lever=int, row=int, effect=complex, used=float, loss=float, weight=float, whole=bool, returns=int, relief=float
 )
 
 _MOST_SWEEPS = 40
@@ -19,6 +19,8 @@ _SURE = 0.2  # of a breach's share
 _LARGE_BREACH, _FIRST_PART = 0.05, 0.8
 # Aim this share of the power inside the limit, or the last bit would take many sweeps.
 _OVERSHOOT = 2e-4
+# How often a whole load may be put back, lest two limits push it to and fro.
+RETURNS = 3
 _SMALLEST_RELIEF = 1e-9
 
 
@@ -88,19 +90,19 @@ def _pull(rows: Records, pulls: Records, breach: Breach) -> tuple[bool, float]:
 
 @inner
 def _put_back(rows: Records, pulls: Records, spare: float) -> float:
-    """Serve again the whole loads that a larger one has made room for, each only once. Returns their value."""
+    """Serve again the whole loads that a larger one has made room for. Returns their value."""
     gain = 0.0
     while spare > 0:
         best = -1
         for index in range(len(pulls)):
             pull = pulls[index]
-            fits = pull.whole and pull.used == 1 and not pull.stays and 0 < pull.relief <= spare
+            fits = pull.whole and pull.used == 1 and pull.returns > 0 and 0 < pull.relief <= spare
             if fits and (best < 0 or pull.loss > pulls[best].loss):
                 best = index
         if best < 0:
             break
         pull = pulls[best]
-        pull.used, pull.stays = 0.0, True
+        pull.used, pull.returns = 0.0, pull.returns - 1
         rows[pull.row].draw += pull.effect
         spare, gain = spare - pull.relief, gain + pull.loss
     return gain

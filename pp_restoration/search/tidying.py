@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -72,6 +73,13 @@ def _with_one_less(problem: Problem, topology: Topology) -> Iterator[Topology]:
         closed, ends = topology.closed.copy(), slice(None) if gates.together[row] else end
         closed[row, ends] = gates.closed[row, ends]
         yield _only_where_lit(problem, replace(topology, closed=closed))
+    # A transfer can only be left out as a whole.
+    conducts, did = topology.closed.all(axis=1), gates.closed.all(axis=1)
+    for pair in product(np.flatnonzero(conducts & ~did), np.flatnonzero(did & ~conducts)):
+        closed = topology.closed.copy()
+        closed[list(pair)] = gates.closed[list(pair)]
+        if is_allowed(problem, undone := replace(topology, closed=closed)):
+            yield _only_where_lit(problem, undone)
     for unit in np.flatnonzero(topology.masters):
         masters = topology.masters & (np.arange(len(topology.masters)) != unit)
         yield _only_where_lit(problem, replace(topology, masters=masters))

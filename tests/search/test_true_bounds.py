@@ -7,7 +7,6 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-import pp_restoration as ppr
 from pp_restoration.dispatch.evaluate import Evaluator
 from pp_restoration.dispatch.result import Failure
 from pp_restoration.model.rise import highest_rise
