@@ -29,10 +29,12 @@ class Annealer:
         self.estimator, self.tuning, net = estimator, tuning, estimator.net
         self.dice, self.walk = (
             new_dice(net),
-            Walk(empty_forest(net), empty_forest(net), np.zeros(len(net.links), bool), np.zeros(1)),
+            Walk(empty_forest(net), empty_forest(net), empty_forest(net).live, np.zeros(1)),
         )
-        self.random = np.random.default_rng(0)
-        self.links = int(net.links["movable"].sum())
+        self.random = np.random.default_rng(tuning.seed)
+        self.dice.state[0] = self.random.integers(1, 2**63)
+        # A mobile source counts as an option of its dial.
+        self.links = int((net.links["movable"] & (net.links["needs"] < 0)).sum()) + len(net.options)
         values = estimator.problem.grid.timeline.size * int(estimator.sketch.area.sum())
         self.work_per_dispatch = tuning.work_per_dispatched_value * values
         self.work_per_round = min(max(self.work_per_dispatch, tuning.work_per_round), tuning.most_work_per_round)

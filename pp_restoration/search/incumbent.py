@@ -62,7 +62,7 @@ class Incumbent:
     def is_perfect(self) -> bool:
         """Whether all is served, from the grid and for free, by one operation for each dark zone."""
         score, problem = self.best.score, self.problem
-        if self.value > NOISE or score.masters or score.cost > 0:
+        if self.value > NOISE or score.masters or score.adjustments or score.cost > 0:
             return False
         dark = (self.area & ~problem.energised(problem.untouched))[problem.grid.loads.node] & (problem.worth > 0)
         zones = components(problem.grid, np.asarray(problem.gates.closed.all(axis=1)))[problem.grid.loads.node[dark]]

@@ -12,6 +12,7 @@ from pp_restoration.dispatch.evaluate import Evaluator
 from pp_restoration.dispatch.result import join
 from pp_restoration.network.topology import Topology, live_parts, roots
 from pp_restoration.problem.accounts import Schedule, weighted_unserved
+from pp_restoration.problem.fleet import Fleet
 from pp_restoration.problem.options import Caps
 from pp_restoration.problem.problem import Problem
 from pp_restoration.progress import waiting
@@ -44,9 +45,10 @@ class Optimiser:
 
     def __init__(self, problem: Problem) -> None:
         make_backend(problem.options.solver)  # A missing solver is an error even where no model is needed.
-        self.evaluator = expose_overstressed(problem)
-        self.problem = self.evaluator.problem
-        self._separate, self._known = areas(self.problem), dict[bytes, Area]()
+        evaluator = expose_overstressed(problem)
+        self.problem, self._fleet = evaluator.problem, Fleet(evaluator.problem)
+        self.evaluator = evaluator if self._fleet.problem is self.problem else Evaluator(self._fleet.problem)
+        self._separate, self._known = areas(self.evaluator.problem), dict[bytes, Area]()
 
     def _areas(self, together: bool) -> list[Area]:
         """Smallest first, so that the time they leave goes to the large ones. A cap ties together all with a choice."""
@@ -65,7 +67,8 @@ class Optimiser:
         grid = self.problem.grid
         check_s = _CHECK_S_PER_VALUE * grid.timeline.size * len(grid.nodes)
         clock = clock.earlier_by(min(check_s, clock.limit_s * _MOST_OF_THE_TIME_TO_CHECK))
-        together = caps != Caps() or self.problem.options.method == "direct"
+        together = caps != Caps() or self.problem.options.method == "direct" or bool(self.evaluator.problem.copies)
+        hints = [self._fleet.spread(hint) for hint in hints]
         searches = [Search(area, caps, hints, with_bound) for area in self._areas(together)]
         open_ones = [search for search in searches if not search.best.is_perfect]
         log.info("%.2f s: %d of %d areas need a plan", clock.elapsed, len(open_ones), len(searches))
@@ -79,7 +82,7 @@ class Optimiser:
         return self._optimum([search.best for search in searches], any(search.cut_short for search in searches))
 
     def _optimum(self, found: list[Incumbent], timed_out: bool) -> Optimum:
-        problem = self.problem
+        problem = self.evaluator.problem
         topology = _together(problem, [(best.area, best.best.topology) for best in found])
         schedule = join(problem, topology, [best.best.dispatch for best in found]).schedule
         bound = _out_of_reach(problem, self._separate)
@@ -90,7 +93,7 @@ class Optimiser:
             # The search bounds unserved energy plus a multiple of the part that is dropped, which is at most all of it.
             both, weight = best.bound * best.scales.energy, best.scales.dropped
             bound += float(np.clip(max(both - weight * dropped, both / (1 + weight)), 0, max(value, 0)))
-        return Optimum(schedule, bound, all(best.best.holds for best in found), timed_out)
+        return Optimum(self._fleet.gather(schedule), bound, all(best.best.holds for best in found), timed_out)
 
 
 def estimate(problem: Problem) -> tuple[float, Topology]:
@@ -121,6 +124,7 @@ def _together(problem: Problem, parts: list[tuple[Flags, Topology]]) -> Topology
             whole.masters | part.masters,
             np.where(nodes[grid.loads.node], part.loads_on, whole.loads_on),
             np.where(nodes[grid.units.node], part.units_on, whole.units_on),
+            np.where(part.taps != grid.taps.position, part.taps, whole.taps),
         )
     return whole
 

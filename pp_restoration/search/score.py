@@ -30,6 +30,7 @@ class Score(NamedTuple):
     islanded: float  # in percent
     cost: float
     redispatch: float  # MWh
+    adjustments: float  # of taps, and trips of mobile units, in operations
 
     def total(self, prices: "Score") -> float:
         return float(np.dot(self, prices))
@@ -64,7 +65,7 @@ class Scales:
             ALL_COST / (dearest * demand_mwh or 1),
             ALL_REDISPATCHED / demand_mwh,
         )
-        prices = Score(1.0, *(OPERATION * np.array([1, OPERATIONS_PER_MASTER, *in_operations])))
+        prices = Score(1.0, *(OPERATION * np.array([1, OPERATIONS_PER_MASTER, *in_operations, 1])))
         weights = loads.priority * (1 + dropped * problem.fed[loads.node]) / energy
         return cls(energy, dropped, max(problem.options.mip_gap * at_stake / energy, NOISE), weights, prices)
 
@@ -80,4 +81,5 @@ class Scales:
             islanded=float(problem.worth @ islands[grid.loads.node]) / self.energy,
             cost=expected_cost(problem, schedule, area),
             redispatch=float(grid.timeline.hours @ np.abs((schedule.output - grid.units.set_point).real) @ followers),
+            adjustments=problem.adjustments(topology),
         )

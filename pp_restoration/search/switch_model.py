@@ -49,6 +49,7 @@ class SwitchModel:
             program.linear(total(zip(problem.worth * percent, marks, strict=True))),
             self.cost,
             program.linear(devices.objective(redispatch=1)),
+            program.linear(switching.adjustments),
         )
         self.score = combine(*zip(scales.prices, parts, strict=True))
         self.precision = tuning.loss_precision if problem.grid.timeline.size == 1 else tuning.loss_precision_of_means

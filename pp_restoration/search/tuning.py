@@ -39,6 +39,7 @@ class Cooling(NamedTuple):
 
 
 class Tuning(NamedTuple):
+    seed: int = 0
     moves: Moves = Moves()
     # The first round only descends. It settles the common outage that one tie mends.
     descent: Cooling = Cooling(0.05, 0.01, 10.0, 30.0)
