@@ -19,7 +19,7 @@ from pp_restoration.network.topology import components, read_gates, roots
 from pp_restoration.writeback.edits import Edits
 from pp_restoration.writeback.writing import shallow_copy, working_copy, write
 
-SETTINGS = ("pickup_ka", "breaking_ka")
+_SETTINGS = ("pickup_ka", "breaking_ka")
 # IEC 60909's rise of a line's resistance per kelvin above 20 °C.
 _PER_KELVIN = 0.004
 
@@ -33,7 +33,7 @@ class Settings(NamedTuple):
 
 
 def has_settings(net: pandapowerNet) -> bool:
-    return any(column in net.switch and net.switch[column].notna().any() for column in SETTINGS)
+    return any(column in net.switch and net.switch[column].notna().any() for column in _SETTINGS)
 
 
 def check_protection(net: pandapowerNet, edits: Edits) -> pd.DataFrame:
@@ -77,6 +77,7 @@ class _State:
         self.net = work = working_copy(net)
         write(work, edits, 0)
         _neutral_taps(work)
+        _leave_unused_mobile_units(work, edits)
         self.grid = grid = read_grid(Tables(work), Timeline(1, 1.0, np.ones(1)))
         closed = np.asarray(read_gates(grid).closed.all(axis=1))
         self.part, self.source_nodes = components(grid, closed), np.unique(grid.units.node[roots(grid)])
@@ -121,6 +122,14 @@ def _neutral_taps(work: pandapowerNet) -> None:
         work[table]["tap_dependency_table"] = False
 
 
+def _leave_unused_mobile_units(work: pandapowerNet, edits: Edits) -> None:
+    """The plan gives a bus to each that it uses. The others may still be in service, but are connected nowhere."""
+    for table in ("gen", "sgen", "storage"):
+        sited = [cells.elements for cells in edits.cells if (cells.table, cells.column) == (table, "bus")]
+        unused = Tables(work).flag(table, "mobile", False) & ~work[table].index.isin(np.concatenate([[], *sited]))
+        work[table].loc[unused, "in_service"] = False
+
+
 def _idle_gens(edits: Edits) -> list[int]:
     """The gens that give neither P nor Q in some step, and so may stand still."""
     if "sgen" not in edits.stand_ins:
@@ -145,8 +154,10 @@ def _lowest_and_seen(
 ) -> tuple[Floats, Floats]:
     """Per node, in kA: the lowest current of a fault there, and how much then flows through its `nearest` switch."""
     grid, net, rows = state.grid, state.net, state.nodes(state.buses)
-    with_machine = np.isin(state.part, state.part[state.nodes(sources.machines.bus)])
-    weakest = weakest_net(live_net, sources, pd.Series(with_machine[: len(net.bus)], net.bus.index))
+    masters = sources.converters[sources.converters.master]
+    feeding = state.part[state.nodes(pd.concat([sources.grids.bus, sources.machines.bus, masters.bus]))]
+    alone = np.bincount(feeding)[state.part[state.nodes(masters.bus)]] == 1
+    weakest = weakest_net(live_net, sources, alone)
 
     z, hot = grid.branches.z.copy(), np.flatnonzero(grid.branches.table == "line")[state.live_lines]
     z[hot] += z[hot].real * _PER_KELVIN * (end_degree - 20)
@@ -159,9 +170,9 @@ def _lowest_and_seen(
     mva_per_ka[: len(net.bus)] = np.sqrt(3) * state.tables.number("bus", "vn_kv")
     fault_mva[rows] = lowest_ka(weakest, state.buses.to_numpy()) * mva_per_ka[rows]
 
-    masters, per_limit = sources.converters[sources.converters.master], np.zeros(len(grid.nodes))
-    per_limit[state.nodes(masters.bus)] = 1 / masters.fault_mva
-    overload = fault_mva * divider.from_sources(np.where(with_machine, 0, per_limit))
+    per_limit = np.zeros(len(grid.nodes))
+    per_limit[state.nodes(masters.bus[alone])] = 1 / masters.fault_mva[alone]
+    overload = fault_mva * divider.from_sources(per_limit)
     fault_mva /= np.maximum(overload, 1)
 
     seen_ka, switch_node = np.full(len(grid.nodes), np.nan), state.tables.position("switch", "bus")

@@ -7,7 +7,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.shortcircuit import calc_sc
 
-from pp_restoration.arrays import Floats, Ints
+from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.checks.protection_sources import Sources
 from pp_restoration.errors import InputError
 from pp_restoration.network.convert import BUS_COLUMNS, UNMODELLED
@@ -39,14 +39,14 @@ def highest_ka(net: pandapowerNet, sources: Sources, buses: Ints) -> Floats:
     return np.minimum(currents, _fault_ka(driven, buses, "3ph", "max"))
 
 
-def weakest_net(net: pandapowerNet, sources: Sources, beside_machine: pd.Series) -> pandapowerNet:
+def weakest_net(net: pandapowerNet, sources: Sources, alone: Flags) -> pandapowerNet:
     """The net with the grid, the masters and the synchronous machines as its only sources.
 
-    A converter that is alone holds its voltage, and the caller cuts its current to the limit. That would cut the
-    current of a machine too, so one `beside_machine` stands behind the impedance that gives its limit at its own bus.
+    A converter that is `alone` in its part holds its voltage, and the caller cuts its current to the limit. That would
+    cut a machine's current too, so any other stands behind the impedance that gives its limit at its own bus.
     """
     masters = sources.converters[sources.converters.master]
-    strength = np.where(beside_machine[masters.bus], 1 / _TWO_PHASE, _STIFF)
+    strength = np.where(alone, _STIFF, 1 / _TWO_PHASE)
     weakest = _fed_by(net, _with_masters(sources.grids, masters, strength), sources.machines)
     weakest.update({table: net[table].iloc[:0] for table in ("sgen", "motor", "ward", "xward")})
     return weakest

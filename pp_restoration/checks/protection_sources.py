@@ -66,9 +66,8 @@ def read_sources(tables: Tables, live_buses: pd.Index, masters: list[str]) -> So
         _rows(tables, "sgen", follows & (kind == name), columns).assign(generator_type=name)
         for name, columns in _INDUCTION.items()
     ]
-    grids = _rows(tables, "ext_grid", live("ext_grid"), _GRID)
     return Sources(
-        grids,
+        _rows(tables, "ext_grid", live("ext_grid"), _GRID),
         _machines(tables, live("gen") & ~converter_gen, slack),
         pd.concat(converters, ignore_index=True),
         pd.concat(induction, ignore_index=True),

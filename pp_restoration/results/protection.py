@@ -1,6 +1,6 @@
 """The protection check of a plan, or of each stage of a recovery, as users read it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from pp_restoration.results.places import Places
 from pp_restoration.results.plan import PlanData
 from pp_restoration.results.printing import html_of, text_of
 from pp_restoration.results.recovery import RecoveryData
-from pp_restoration.results.words import counted, listing, rounded
+from pp_restoration.results.words import counted, listing
 
 _PRINTED_FINDINGS = 12
 
@@ -22,7 +22,7 @@ class Protection:
     """Whether faults trip the switches before them. docs/protection.md describes the table."""
 
     table: pd.DataFrame
-    _places: Places = field(repr=False)
+    _places: Places
 
     @property
     def ok(self) -> bool:
@@ -114,7 +114,8 @@ def amperes(ka: float) -> str:
     """Like "69.3 A" or "1.25 kA"."""
     if not np.isfinite(ka):
         return "\N{EN DASH}" if np.isnan(ka) else "unlimited"
-    return rounded(ka).replace("kW", "A").replace("MW", "kA")
+    amount = float(f"{1000 * ka:.3g}")
+    return f"{amount / 1000:g} kA" if amount >= 1000 else f"{round(amount, 3):g} A"
 
 
 def _stages_by_buses(rows: pd.DataFrame) -> dict[tuple[int, ...], list[int]]:

@@ -9,7 +9,7 @@ import pytest
 from pandapower.shortcircuit import calc_sc
 
 import pp_restoration as ppr
-from pp_restoration.results.protection import plan_protection, recovery_protection
+from pp_restoration.results.protection import recovery_protection
 from tests.support.nets import add_battery, add_generator, add_line, add_tie, clone, feeder, same_tables, set_cells
 
 # 100 MVA at the least and 200 MVA at the most, without resistance: c U² / S.
@@ -67,8 +67,8 @@ def add_transformer(net, bus, **columns):
     return low
 
 
-def checked(net, outages, **options):
-    return plan_protection(ppr.restore(net, outages, write_to_net=False, **options))
+def checked(net, outages):
+    return ppr.restore(net, outages, write_to_net=False).protection()
 
 
 @pytest.mark.parametrize("sn_mva", [1, 100])
@@ -203,6 +203,7 @@ def test_only_tripping_switches_guard_and_those_without_a_setting_are_not_judged
     assert "has no setting for bus 4" in repr(found)
 
 
+@pytest.mark.filterwarnings("ignore:Calculation does not support")
 def test_a_meshed_net_of_every_kind_of_source_agrees_with_pandapower():
     net = chain()
     add_line(net, 0, 3, r_ohm=4, x_ohm=1)
@@ -257,11 +258,11 @@ def test_a_loaded_plan_gives_the_same_table_and_no_net_is_changed(tmp_path):
     net.switch["pickup_ka"] = 0.1
     plan = ppr.restore(net, {"line": [0]})
     before = clone(net), clone(plan._origin.net)
-    table = plan_protection(plan).table
+    table = plan.protection().table
     assert same_tables(net, before[0])
     assert same_tables(plan._origin.net, before[1])
     plan.save(tmp_path / "plan.json")
-    pd.testing.assert_frame_equal(plan_protection(ppr.load(tmp_path / "plan.json")).table, table)
+    pd.testing.assert_frame_equal(ppr.load(tmp_path / "plan.json").protection().table, table)
 
 
 def test_each_stage_of_a_recovery_is_checked_under_its_own_switching():
