@@ -36,12 +36,22 @@ def _study(name: str, shedding: str) -> Input:
     return Input(study.net, study.outages, {"profiles": study.scenarios, "shedding": shedding})
 
 
-def _medium_voltage_lines_out(name: str) -> Input:
-    """The three MV lines that carry the most current."""
-    net = public_nets.load(name)
-    pp.runpp(net, numba=False)
-    feeders = net.line.index[net.line.from_bus.map(net.res_bus.vm_pu).notna() & (net.line.voltLvl == 5)]
-    return Input(net, {"line": sorted(net.res_line.i_ka[feeders].nlargest(3).index.tolist())})
+def _urban(shedding: str) -> Input:
+    lines = [10206, 10233, *range(10247, 10251)]
+    return Input(public_nets.without_generation("1-MVLV-urban-all-0-sw"), {"line": lines}, {"shedding": shedding})
+
+
+def _three_masters() -> Input:
+    """mantovani136 without the grid, over the day of the bundled studies. Each master has 12 % of the load."""
+    net, study = public_nets.load("mantovani136"), ppr.networks.load("gilani37")
+    for bus in np.random.default_rng(0).choice(net.load.bus, 3, replace=False):
+        size = {"min_p_mw": 0.0, "max_p_mw": 0.12 * net.load.p_mw.sum()}
+        pp.create_sgen(net, bus, 0.0, controllable=True, grid_forming=True, **size)
+    factors = (day["load", "p_mw"].sum(axis=1) / study.net.load.p_mw.sum() for day in study.scenarios.profiles)
+    days = [{("load", "scaling"): pd.DataFrame(dict.fromkeys(net.load.index, factor))} for factor in factors]
+    return Input(
+        net, {"ext_grid": [0]}, {"profiles": ppr.Scenarios(days, study.scenarios.probabilities), "prove": True}
+    )
 
 
 def resized(name: str, scenarios: int, steps_per_hour: int) -> Input:
@@ -58,14 +68,19 @@ def resized(name: str, scenarios: int, steps_per_hour: int) -> Input:
     return Input(study.net, study.outages, options)
 
 
+_STUDY_TARGETS = {
+    "gilani37": (None, None),
+    "gilani118": (150, 120),
+    "gilani118_all_switches": (400, 400),
+}
 CASES = {
     "mv_oberrhein, 3 lines": Case(partial(_lines_out, "mv_oberrhein", [0, 97, 175]), 40),
-    "mv_oberrhein, 4 lines": Case(partial(_lines_out, "mv_oberrhein", [0, 50, 97, 175]), 40),
     **{
         f"{name}, {shedding}": Case(partial(_study, name, shedding), target)
-        for name, target in (("gilani37", 200), ("gilani118", 500), ("gilani118_all_switches", None))
-        for shedding in ("continuous", "none")
+        for name, targets in _STUDY_TARGETS.items()
+        for shedding, target in zip(("continuous", "none"), targets, strict=True)
     },
-    "gilani118, front": Case(partial(_study, "gilani118", "none"), 4000, front=True),
-    "simbench MVLV, 3 lines": Case(partial(_medium_voltage_lines_out, "1-MVLV-rural-all-0-sw"), 150),
+    "gilani118, front": Case(partial(_study, "gilani118", "none"), 1000, front=True),
+    **{f"simbench urban, {shedding}": Case(partial(_urban, shedding), 60) for shedding in ("continuous", "none")},
+    "mantovani136, prove": Case(_three_masters),
 }

@@ -9,6 +9,8 @@ import pandapower as pp
 import pandapower.networks as pn
 import simbench
 
+from benchmarks import feeders
+
 SIMBENCH = (
     "1-MV-rural--0-sw",
     "1-MV-rural--0-no_sw",
@@ -38,13 +40,21 @@ KINDS = (("line",), ("bus",), ("trafo",), ("ext_grid",), ("line", "line", "bus",
 
 @cache
 def _stock(name: str) -> pp.pandapowerNet:
-    net = NETS[name]()
+    if name in feeders.FEEDERS:
+        return feeders.load(name)
+    net = NETS[name]() if name in NETS else simbench.get_simbench_net(name)
     net.pop("profiles", None)
     return net
 
 
 def load(name: str) -> pp.pandapowerNet:
     return copy.deepcopy(_stock(name))
+
+
+def without_generation(name: str) -> pp.pandapowerNet:
+    net = load(name)
+    net.sgen["scaling"] = 0.0
+    return net
 
 
 def storm(net: pp.pandapowerNet, number: int) -> tuple[dict[str, list[int]], dict[str, str]]:

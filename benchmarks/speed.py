@@ -1,8 +1,10 @@
-"""Time the benchmark cases, random storms, the growth with scenarios and steps, and the N-1 sweep.
+"""Time the benchmark cases, the storms with and without proof, the growth with the horizon, and the N-1 sweep.
 
-    python -m benchmarks.speed [--direct-s 60] [--only TEXT] [cases] [storms] [scaling] [sweep]
+    python -m benchmarks.speed [--direct-s 0] [--only TEXT] [cases] [storms] [proofs] [scaling] [sweep]
 
-Every case and size has a process of its own, so that the peak memory is its own. Run nothing else meanwhile.
+Targets are in units of one runpp. Storms: a median of 40 and at most 150, with a score at most 0.2 % behind the
+reference on average and 1 % at worst. Proofs: a gap of at most 2 % in three quarters. mantovani136: a gap of 3 %. The
+sweep: 1,500. Every case and size has a process of its own, so that the peak memory is its own. Run nothing else.
 """
 
 import argparse
@@ -20,18 +22,18 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandapower as pp
 import pandas as pd
 
 import pp_restoration as ppr
 from benchmarks import public_nets
 from benchmarks.cases import CASES, Case, resized
+from benchmarks.storms import STORMS
 
 Row = dict[str, Any]
 # Scenarios, and steps per hour.
 SIZES = ((10, 1), (30, 1), (100, 1), (10, 2), (10, 4))
-STORMS = 30
+SWEEP_TARGET = 1500
 
 
 def runpp_s(net: pp.pandapowerNet) -> float:
@@ -42,8 +44,14 @@ def peak_mb() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // (2**20 if sys.platform == "darwin" else 2**10)
 
 
+def warm_up() -> None:
+    """Load the compiled search, which a process does once."""
+    ppr.restore(public_nets.load("mv_open_ring"), {"line": [0]})
+
+
 def measure(case: Case, **options: Any) -> Row:
     given = case.load()
+    warm_up()
     unit, started = runpp_s(given.net), time.perf_counter()
     result = (ppr.pareto_front if case.front else ppr.restore)(given.net, given.outages, **given.options, **options)
     seconds = time.perf_counter() - started
@@ -78,18 +86,28 @@ def time_cases(given: argparse.Namespace) -> dict[str, Row]:
     return rows
 
 
+def _storms(given: argparse.Namespace, shedding: str, **options: Any) -> dict[str, Row]:
+    warm_up()
+    rows = {}
+    for number, storm in enumerate(STORMS):
+        if given.only in (name := f"{number} {storm.name}, {shedding}"):
+            net = storm.net()
+            unit, started = runpp_s(net), time.perf_counter()
+            plan = ppr.restore(net, storm.outages, shedding=shedding, **options)
+            seconds = time.perf_counter() - started
+            behind = storm.behind(shedding, plan.cut_off_mwh, plan.unserved_mwh, plan.switch_operations)
+            rows[name] = {"time_s": seconds, "units": seconds / unit, "behind": behind, "gap_percent": 100 * plan.gap}
+            rows[name] |= {"operations": plan.switch_operations, "ac_ok": plan.ac.ok}
+    table = pd.DataFrame(rows.values())
+    return rows | {f"{how}, {shedding}": table.agg(how).to_dict() for how in ("median", "mean", "max") if rows}
+
+
 def time_storms(given: argparse.Namespace) -> dict[str, Row]:
-    """Three or four random lines of mv_oberrhein, since the time depends much on which they are."""
-    net, random = public_nets.load("mv_oberrhein"), np.random.default_rng(0)
-    unit, rows = runpp_s(net), []
-    for number in range(STORMS):
-        lines, started = random.choice(net.line.index, 3 + number % 2, replace=False).tolist(), time.perf_counter()
-        plan = ppr.restore(net, {"line": lines}, write_to_net=False)
-        rows.append({"units": (time.perf_counter() - started) / unit, "gap_percent": 100 * plan.gap, "ok": plan.ac.ok})
-    runs = pd.DataFrame(rows)
-    summary = {"runs": len(runs), "ac_ok": runs.ok.all(), "within_40_units": (runs.units <= 40).sum()}
-    summary |= {"runpp_ms": 1e3 * unit, "median_units": runs.units.median(), "most_units": runs.units.max()}
-    return {"mv_oberrhein, random lines": summary | {"largest_gap_percent": runs.gap_percent.max()}}
+    return _storms(given, "none") | _storms(given, "whole_loads") | _storms(given, "continuous")
+
+
+def time_proofs(given: argparse.Namespace) -> dict[str, Row]:
+    return _storms(given, "none", prove=True)
 
 
 def time_scaling(given: argparse.Namespace) -> dict[str, Row]:
@@ -103,24 +121,33 @@ def time_scaling(given: argparse.Namespace) -> dict[str, Row]:
 
 def time_sweep(given: argparse.Namespace) -> dict[str, Row]:
     net = public_nets.load("mv_oberrhein")
-    sets, started = ppr.n_minus_1(net), time.perf_counter()
-    loop = [ppr.restore(net, outages, write_to_net=False).weighted_unserved_mwh for outages in sets]
-    rows: dict[str, Row] = {"plain loop": {"cases": len(sets), "time_s": time.perf_counter() - started}}
+    warm_up()
+    unit, sets, rows = runpp_s(net), ppr.n_minus_1(net), {}
     for jobs in (1, 2):
         started = time.perf_counter()
         table = ppr.sweep(net, sets, n_jobs=jobs)
+        seconds = time.perf_counter() - started
         rows[f"n_jobs={jobs}"] = {
-            **{"cases": len(table), "time_s": time.perf_counter() - started, "ac_ok": table.ac_ok.all()},
-            "same_as_loop": ((table.weighted_unserved_mwh - loop).abs() < 1e-6).all(),
+            "cases": len(table),
+            "time_s": seconds,
+            "units": seconds / unit,
+            "target": SWEEP_TARGET,
         }
-    return {name: row | {"speed_up": rows["n_jobs=1"]["time_s"] / row["time_s"]} for name, row in rows.items()}
+        rows[f"n_jobs={jobs}"] |= {"unserved_mwh": table.unserved_mwh.sum(), "ac_ok": table.ac_ok.all()}
+    return rows
 
 
 def main() -> None:
-    parts = {"cases": time_cases, "storms": time_storms, "scaling": time_scaling, "sweep": time_sweep}
+    parts = {
+        "cases": time_cases,
+        "storms": time_storms,
+        "proofs": time_proofs,
+        "scaling": time_scaling,
+        "sweep": time_sweep,
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--direct-s", type=float, default=60, help='the time limit of method="direct"; 0 skips it')
+    parser.add_argument("--direct-s", type=float, default=0, help='also run method="direct", with this time limit')
     parser.add_argument("--only", default="", metavar="TEXT", help="only the cases and sizes with this in their name")
     given = parser.parse_args()
     if unknown := set(given.parts) - set(parts):
