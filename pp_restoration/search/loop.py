@@ -71,7 +71,7 @@ class Search:
             # Where the MILP decides, the annealer only gives it a start.
             patience = 1 if self.milp_decides else tuning.patience
             self._try("annealing", self.annealer.proposals(self.best, self.hints, clock, patience), clock)
-            self._try("leaving out", leave_out_operations(self.annealer.estimator, self.best, tuning), clock)
+            self._try("leaving out", leave_out_operations(self.annealer.estimator, self.best, tuning, clock), clock)
             self.cut_short |= self.annealer.hurried
 
     def prove(self, clock: Clock, share: float) -> None:
@@ -97,7 +97,7 @@ class Search:
         if not self.best.is_perfect and not clock.expired:
             estimator = self.annealer.estimator
             estimator.take_in_probes()
-            self._try("leaving out", leave_out_operations(estimator, self.best, self.tuning), clock)
+            self._try("leaving out", leave_out_operations(estimator, self.best, self.tuning, clock), clock)
             self._try("one closing", light_by_one_closing(estimator, self.best, clock), clock)
 
     def _try(self, proposer: str, proposals: Iterable[Topology], clock: Clock) -> None:

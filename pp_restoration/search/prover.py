@@ -23,6 +23,10 @@ from pp_restoration.solvers.interface import Effort
 log = logging.getLogger(__name__)
 # Of the time, so that what the solver has found by then can still be dispatched.
 _SHARE_TO_BRANCH = 0.97
+# Building the model cannot be interrupted. It takes up to this long per arc and period.
+_BUILD_S = 2e-3
+# Topologies, each with the nodes at which its decisions are ruled out.
+SetAside = list[tuple[Topology, Flags]]
 
 
 class Prover:
@@ -51,7 +55,10 @@ class Prover:
         """Take about `work`. If that is too little to branch, it only relaxes."""
         self._set_strict(False)
         self.work, self.hurried = work, False
-        set_aside: list[tuple[Topology, Flags]] = []
+        if _BUILD_S * self._arcs * (len(self.periods) + len(self._probes)) > clock.remaining:
+            self.hurried = True
+            return
+        set_aside: SetAside = []
         if not self.is_chronological and self.problem.options.shedding == "continuous" and len(self.periods) == 1:
             self._regroup(best.best.dispatch.prices)  # What is shed depends on the step, as the best plan shows.
         if work == np.inf or (self.is_small and self._affords_branching):
@@ -61,10 +68,13 @@ class Prover:
         if (self.is_tiny or self.direct) and best.best.holds:
             yield from self._tidier(best, set_aside, clock)
 
+    @property
+    def _arcs(self) -> float:
+        return float(2 * self.free.sum() + self.tuning.fixed_arc * (self.scope.nodes(0) | self.detailed).sum())
+
     def _work_to_relax(self, periods: int) -> float:
         """The time of a linear program grows with the cube of its size."""
-        arcs = 2 * self.free.sum() + self.tuning.fixed_arc * (self.scope.nodes(0) | self.detailed).sum()
-        return float(self.tuning.work_per_cubed_arc * (periods * arcs) ** 3)
+        return self.tuning.work_per_cubed_arc * (periods * self._arcs) ** 3
 
     @property
     def _work_to_branch(self) -> float:
@@ -88,9 +98,7 @@ class Prover:
             rounds = int(np.clip(self.work / per_round, 1, tuning.root_rounds))
             best.raise_bound(model.relax(rounds, best.value - best.scales.tolerance, clock))
 
-    def _serving_more(
-        self, best: Incumbent, set_aside: list[tuple[Topology, Flags]], clock: Clock
-    ) -> Iterator[Topology]:
+    def _serving_more(self, best: Incumbent, set_aside: SetAside, clock: Clock) -> Iterator[Topology]:
         """Branch below the best plan's value, until there is nothing left there."""
         tuning, tolerance = self.tuning, best.scales.tolerance
         exhaustive = self.problem.options.prove or self.direct
@@ -126,7 +134,7 @@ class Prover:
             if best.least < before - gap:
                 idle = 0
 
-    def _tidier(self, best: Incumbent, set_aside: list[tuple[Topology, Flags]], clock: Clock) -> Iterator[Topology]:
+    def _tidier(self, best: Incumbent, set_aside: SetAside, clock: Clock) -> Iterator[Topology]:
         """Of the plans that serve about as much, find the best once operations, islands and cost are paid for."""
         failed = [
             entry for entry in set_aside if not best.has_tried(entry[0]) or not best.challenge(entry[0], clock).holds
@@ -151,7 +159,7 @@ class Prover:
         topology: Topology,
         promised: float,
         best: Incumbent,
-        set_aside: list[tuple[Topology, Flags]],
+        set_aside: SetAside,
         clock: Clock,
     ) -> Iterator[Topology]:
         if not is_allowed(self.problem, topology):
@@ -191,7 +199,7 @@ class Prover:
         if strict != self._strict:
             self._strict, self._model = strict, None
 
-    def _current(self, best: Incumbent, set_aside: list[tuple[Topology, Flags]], probes: list[Periods]) -> SwitchModel:
+    def _current(self, best: Incumbent, set_aside: SetAside, probes: list[Periods]) -> SwitchModel:
         """Bring the model up to date. It is built again if its nodes or groups have changed."""
         if self._model is None:
             sketch = make_sketch(self.problem, self.scope.area, self.free, self.detailed)

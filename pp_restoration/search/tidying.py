@@ -17,15 +17,19 @@ from pp_restoration.search.tuning import NOISE, Tuning
 
 # A closing counts as lighting load if it takes no more than this share of that load from other customers.
 _TAKEN_FROM_OTHERS = 0.5
+# Plans with more pairs of a closing and an opening come from the annealer, which has tried these itself.
+_MOST_PAIRS = 50
 
 
-def leave_out_operations(estimator: Estimator, best: Incumbent, tuning: Tuning) -> Iterator[Topology]:
+def leave_out_operations(estimator: Estimator, best: Incumbent, tuning: Tuning, clock: Clock) -> Iterator[Topology]:
     """Try the plan without each of its operations, for as long as that makes it better."""
     start = None
     while start is not best.best and best.best.holds:
         start = best.best
         now = estimator.estimate(estimator.live_in(start.topology))
         for topology in _with_one_less(best.problem, start.topology):
+            if clock.expired:
+                return
             then = estimator.estimate(estimator.live_in(topology))
             promising = then.score <= now.score + tuning.slack and then.breach <= now.breach
             if promising and is_allowed(best.problem, topology):
@@ -75,7 +79,8 @@ def _with_one_less(problem: Problem, topology: Topology) -> Iterator[Topology]:
         yield _only_where_lit(problem, replace(topology, closed=closed))
     # A transfer can only be left out as a whole.
     conducts, did = topology.closed.all(axis=1), gates.closed.all(axis=1)
-    for pair in product(np.flatnonzero(conducts & ~did), np.flatnonzero(did & ~conducts)):
+    pairs = list(product(np.flatnonzero(conducts & ~did), np.flatnonzero(did & ~conducts)))
+    for pair in pairs if len(pairs) <= _MOST_PAIRS else ():
         closed = topology.closed.copy()
         closed[list(pair)] = gates.closed[list(pair)]
         if is_allowed(problem, undone := replace(topology, closed=closed)):
