@@ -21,6 +21,7 @@ from pp_restoration.api.sweep import sweep
 from pp_restoration.errors import InputError, RestorationWarning, SolverError
 from pp_restoration.files.forecast import read_forecast
 from pp_restoration.files.net import read_net
+from pp_restoration.files.opendss import read_opendss
 from pp_restoration.files.outages import read_outages, read_repair_times
 from pp_restoration.files.profiles import read_profiles
 from pp_restoration.scenarios.profiles import Scenarios
@@ -45,6 +46,7 @@ __all__ = [
     "random_storms",
     "read_forecast",
     "read_net",
+    "read_opendss",
     "read_outages",
     "read_profiles",
     "read_repair_times",

@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from pp_restoration.api.phase_mending import PhaseMender
+from pp_restoration.checks.phases import is_wanted
 from pp_restoration.clock import Clock
+from pp_restoration.problem.options import Caps
 from pp_restoration.problem.reading import read_problem
 from pp_restoration.results.assemble import Checked, check
 from pp_restoration.results.plan import PlanData
 from pp_restoration.results.printing import worst_violations
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
-from pp_restoration.search.optimise import expose_overstressed
+from pp_restoration.search.optimise import Optimiser, expose_overstressed
 from pp_restoration.writeback.resources import as_written
 
 
@@ -88,4 +91,8 @@ def _dispatch_again(
     topology = as_written(problem.grid, origin.decisions.topology(problem), origin.edits.cells)
     everywhere = np.ones_like(problem.fed)
     dispatch = evaluator.evaluate(topology, everywhere, budget, Clock(None), give_up_early=False)
-    return check(origin.net, problem.under(topology), dispatch.schedule)
+    if not is_wanted(origin.net, origin.options.three_phase):
+        return check(origin.net, problem.under(topology), dispatch.schedule)
+    mender = PhaseMender(origin.net, Optimiser(problem))
+    schedule, verdict = mender.dispatched(dispatch.schedule, Caps(budget))
+    return check(origin.net, mender.problem_of(schedule), schedule, verdict)

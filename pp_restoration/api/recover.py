@@ -45,11 +45,13 @@ def recover(
     mip_gap: float = 0.005,
     prove: bool = False,
     max_operations: int | None = None,
+    three_phase: bool | None = None,
 ) -> Recovery:
     """Plan the order of repairs, and the switching and dispatch after each, and check them in AC. `net` is not changed.
 
     The arguments from `profiles` on are those of `restore`. `max_cost` and `time_limit_s` are for the whole recovery,
-    while `max_operations`, `method` and `prove` apply to the search of each stage.
+    while `max_operations`, `method` and `prove` apply to the search of each stage. The check is balanced, so
+    `three_phase=True` is refused.
 
     Args:
         net: The healthy net.
@@ -78,6 +80,7 @@ def recover(
         mip_gap=mip_gap,
         prove=prove,
         max_operations=max_operations,
+        three_phase=three_phase,
     )
     clock, work = Clock(time_limit_s), Work(repair_h, crews, travel_h, order, horizon_h)
     try:

@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 
 from pp_restoration.api.restorer import own_copy
 from pp_restoration.clock import Clock
-from pp_restoration.errors import InputError, RestorationWarning
+from pp_restoration.errors import Flaw, InputError, RestorationWarning
 from pp_restoration.network.convert import check_structure, read_grid
 from pp_restoration.network.outages import Outages, find_outages
 from pp_restoration.network.tables import Tables
@@ -60,6 +60,8 @@ def read_work(net: pandapowerNet, outages: Outages, work: Work, whole: Horizon) 
 def _read_baseline(net: pandapowerNet, profiles: Profiles | Scenarios | None, options: Options) -> Baseline:
     tables, intact = Tables(net), None
     check_structure(tables)
+    if options.three_phase:
+        tables.problems.append(Flaw("a recovery is checked in the balanced flow only; use restore", "three_phase"))
     try:
         intact = read_problem(net, {}, profiles, options)
     except InputError as error:

@@ -29,6 +29,7 @@ def restore(
     mip_gap: float = 0.005,
     prove: bool = False,
     max_operations: int | None = None,
+    three_phase: bool | None = None,
     write_to_net: bool = True,
 ) -> Plan:
     """Plan the switching, microgrids and dispatch that leave the least priority load dark, and check them in AC.
@@ -51,6 +52,8 @@ def restore(
         prove: By default the search returns once its plan has stalled. True goes on until `Plan.gap` is within
             `mip_gap`, or time is up.
         max_operations: A cap on `Plan.switch_operations`.
+        three_phase: Hold the limits in every phase: in OpenDSS for a net from `read_opendss`, and else by `runpp_3ph`.
+            By default this is on for a net from `read_opendss`.
         write_to_net: Write the step of highest demand in the likeliest scenario, with its AC results in `res_*`.
 
     Raises:
@@ -69,6 +72,7 @@ def restore(
         mip_gap,
         prove,
         max_operations,
+        three_phase,
     )
     if wrong := flag_problems("write_to_net", write_to_net):
         raise InputError(options.problems() + wrong)

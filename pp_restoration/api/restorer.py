@@ -8,13 +8,16 @@ from dataclasses import replace
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_restoration.api.phase_mending import PhaseMender
 from pp_restoration.api.plan import Plan
+from pp_restoration.checks.phases import Verdict, is_wanted
 from pp_restoration.clock import Clock
 from pp_restoration.errors import RestorationWarning
 from pp_restoration.network.outages import Outages
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import Topology
 from pp_restoration.problem.options import Caps, Options
+from pp_restoration.problem.problem import Problem
 from pp_restoration.problem.reading import read_problem
 from pp_restoration.results.assemble import assemble, peak_snapshot, summarise
 from pp_restoration.results.notes import CONSTANT_POWER, has_voltage_dependent_loads
@@ -41,20 +44,23 @@ class Restorer:
         if has_voltage_dependent_loads(Tables(self.net)):
             warnings.warn(CONSTANT_POWER, RestorationWarning, stacklevel=3)
         self.optimiser = Optimiser(problem)
+        self.mender = PhaseMender(self.net, self.optimiser) if is_wanted(self.net, options.three_phase) else None
 
     def optimise(self, caps: Caps, clock: Clock, hints: Sequence[Topology] = ()) -> Optimum:
-        return self.optimiser.run(caps, clock, hints)
+        return (self.mender or self.optimiser).run(caps, clock, hints)
 
     def summary(self, optimum: Optimum) -> Summary:
         """The figures and pandapower's verdict alone, for a fraction of the work of `plan`. It gives no warning."""
-        return summarise(self.net, self.optimiser.problem.under(optimum.schedule.topology), optimum)
+        problem, phases = self._judged_by(optimum)
+        return summarise(self.net, problem, optimum, phases)
 
     def plan(self, optimum: Optimum, caps: Caps, seconds_so_far: float) -> Plan:
         """Order the switching, check everything in pandapower, and warn if it does not hold."""
-        problem, clock = self.optimiser.problem.under(optimum.schedule.topology), Clock(None)
+        clock = Clock(None)
+        problem, phases = self._judged_by(optimum)
         problem = replace(problem, options=replace(problem.options, max_cost=caps.cost, max_operations=caps.operations))
         sequence = switching_sequence(problem, optimum.schedule, peak_snapshot(problem))
-        plan = assemble(self.net, self.scenarios, problem, optimum, sequence)
+        plan = assemble(self.net, self.scenarios, problem, optimum, sequence, phases)
         if not plan.ac.ok:
             why = (
                 "No plan was found that holds in AC"
@@ -65,6 +71,11 @@ class Restorer:
                 f"{why}: {'; '.join(worst_violations(plan.ac.violations, 3))}", RestorationWarning, stacklevel=3
             )
         return Plan(**vars(replace(plan, time_s=seconds_so_far + clock.elapsed)))
+
+    def _judged_by(self, optimum: Optimum) -> tuple[Problem, Verdict | None]:
+        if self.mender is None:
+            return self.optimiser.problem.under(optimum.schedule.topology), None
+        return self.mender.problem_of(optimum.schedule), self.mender.verdict(optimum.schedule)
 
 
 def own_copy(net: pandapowerNet) -> pandapowerNet:

@@ -18,6 +18,7 @@ from pp_restoration.errors import Flaw, InputError
 from pp_restoration.files.atomic import atomic_write
 from pp_restoration.problem.options import Options
 from pp_restoration.scenarios.profiles import Scenarios
+from pp_restoration.writeback.dss_source import KEY, is_from_opendss
 
 FORMAT = 1
 Row = dict[str, Any]
@@ -66,6 +67,8 @@ def _study_texts(net: pandapowerNet, scenarios: Scenarios, options: Options) -> 
     yield f"{FORMAT} {version('pp_restoration')} {version('pandapower')}"
     yield repr({name: float(value) if isinstance(value, Real) else value for name, value in asdict(options).items()})
     yield repr((float(net.f_hz), float(net.sn_mva), sorted(net.get("user_pf_options", {}).items())))
+    if is_from_opendss(net):
+        yield net[KEY]
     for name in sorted(net):
         table = net[name]
         # Tables of objects, such as controllers, play no part in a plan, and neither does the drawing.

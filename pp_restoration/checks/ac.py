@@ -1,6 +1,6 @@
 """The AC verdict: pandapower's results held against the limits, and against the linear model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
 
@@ -41,6 +41,8 @@ class AcReport:
     buses: pd.DataFrame
     """Linear against AC voltage, for each energised bus in each step."""
     violations: pd.DataFrame
+    phases: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The worst phase and the voltage unbalance of each area. Empty without `three_phase`."""
 
     def __repr__(self) -> str:
         verdict = "holds in AC" if self.ok else f"FAILS in AC, {len(self.violations)} violations"

@@ -42,7 +42,7 @@ def make_parser() -> argparse.ArgumentParser:
         ("reliability", "Find SAIDI, SAIFI and energy not supplied. It resumes like a sweep.", add_reliability),
     ):
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
-        net = f"a pandapower JSON or Excel file, or a bundled study: {', '.join(networks.names())}"
+        net = f"a pandapower JSON or Excel file, a .dss file, or a bundled study: {', '.join(networks.names())}"
         command.add_argument("net", metavar="NET", help=net)
         command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
         command.add_argument("--tables", choices=("csv", "xlsx"), default="csv", help="their format (default: csv)")
@@ -157,6 +157,7 @@ def _add_options(command: argparse.ArgumentParser, defaults: Options, without: t
     add("time_limit_s", "for each search, or none", type=_seconds, metavar="SECONDS")
     add("mip_gap", "a search ends below this gap", type=float, metavar="SHARE")
     add("prove", "search on until the gap is within --mip-gap, or time is up", action="store_true")
+    add("three_phase", "hold the limits in each phase (default: for OpenDSS)", action=argparse.BooleanOptionalAction)
 
 
 def _table(text: str) -> str:

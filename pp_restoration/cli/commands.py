@@ -26,14 +26,16 @@ from pp_restoration.cli.reliability import run_reliability
 from pp_restoration.files import export
 from pp_restoration.report.comparisons import ranked
 from pp_restoration.report.page import write_report, write_sweep_report
+from pp_restoration.writeback.dss_source import is_from_opendss
 
 _NET, _PLAN, _FRONT, _RECOVERY = "restored_net.json", "plan.json", "front.json", "recovery.json"
+_COMMANDS = "plan.dss"
 _MOST_CASES_SHOWN = 10
 
 
 def _run(args: Namespace) -> bool:
     net, study, options = read_inputs(args)
-    outages, out = read_damage(args, study), output_folder(args, _NET, _PLAN)
+    outages, out = read_damage(args, study), output_folder(args, *_plan_files(net))
     plan = restore(net, outages, write_to_net=False, **options)
     with out.writing() as folder:
         _write_plan(folder, plan, net)
@@ -61,7 +63,7 @@ def _pareto(args: Namespace) -> bool:
     net, study, options = read_inputs(args)
     if options.pop(f"max_{against}") is not None:
         raise flag_error(f"--max-{against}", f"a front against {against} sets its own budgets; give --budgets instead")
-    outages, out = read_damage(args, study), output_folder(args, _NET, _PLAN, _FRONT)
+    outages, out = read_damage(args, study), output_folder(args, *_plan_files(net), _FRONT)
     own = given(points=args.points, budgets=args.budgets, against=against)
     front = pareto_front(net, outages, write_to_net=False, **own, **options)
     with out.writing() as folder:
@@ -77,7 +79,7 @@ def _sensitivity(args: Namespace) -> bool:
     if args.points is not None and args.choose != "compromise":
         raise flag_error("--points", "has no effect without --choose compromise")
     net, study, options = read_inputs(args)
-    outages, out = read_damage(args, study), output_folder(args, _NET, _PLAN)
+    outages, out = read_damage(args, study), output_folder(args, *_plan_files(net))
     if args.choose == "compromise" and options.pop("max_cost") is not None:
         raise flag_error("--max-cost", "has no effect with --choose compromise, whose fronts set their own budgets")
     variants = sensitivity(net, outages, **given(choose=args.choose, points=args.points), **options)
@@ -104,8 +106,14 @@ def _sweep(args: Namespace) -> bool:
     return bool(table.ac_ok.all())
 
 
+def _plan_files(net: pp.pandapowerNet) -> list[str]:
+    return [_NET, _PLAN, _COMMANDS] if is_from_opendss(net) else [_NET, _PLAN]
+
+
 def _write_plan(folder: Path, plan: Plan, net: pp.pandapowerNet) -> None:
     plan.save(folder / _PLAN)
+    if is_from_opendss(net):
+        plan.to_dss(folder / _COMMANDS)
     plan.apply(net)
     pp.to_json(net, str(folder / _NET))
 

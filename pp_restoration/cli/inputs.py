@@ -14,6 +14,7 @@ from pp_restoration.api.sampling import sample_scenarios
 from pp_restoration.errors import Flaw, InputError, suggestion
 from pp_restoration.files.forecast import read_forecast
 from pp_restoration.files.net import read_net
+from pp_restoration.files.opendss import read_opendss
 from pp_restoration.files.outages import read_outages, read_repair_times
 from pp_restoration.files.profiles import read_profiles
 from pp_restoration.files.text import refusal
@@ -51,7 +52,8 @@ def read_inputs(args: Namespace) -> Inputs:
     if args.encoding and not any([*files, _travel_file(args)]):
         raise flag_error("--encoding", "has no effect without a file of outages, profiles or a forecast")
     study = None if Path(args.net).is_file() else _bundled(args.net)
-    net = study.net if study else read_net(args.net)
+    read = read_opendss if Path(args.net).suffix.lower() == ".dss" else read_net
+    net = study.net if study else read(args.net)
     options = {field.name: getattr(args, field.name) for field in fields(Options) if field.name in args}
     return Inputs(net, study, {**options, "profiles": _horizon(args, net, study)})
 

@@ -31,6 +31,7 @@ def plan_tables(plan: PlanData | RecoveryData) -> dict[str, pd.DataFrame]:
         "outages": pd.DataFrame(damaged, columns=["table", "index"]),
         **{name: value for name, value in values.items() if isinstance(value, pd.DataFrame)},
         **{f"ac_{name}": getattr(plan.ac, name) for name in ("microgrids", "buses", "violations")},
+        **({"ac_phases": plan.ac.phases} if len(plan.ac.phases) else {}),
         "notes": pd.DataFrame({"note": plan.notes}),
     }
 

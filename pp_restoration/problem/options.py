@@ -38,6 +38,7 @@ class Options:
     mip_gap: float = 0.005
     prove: bool = False
     max_operations: int | None = None
+    three_phase: bool | None = None
 
     @property
     def caps(self) -> Caps:
@@ -61,6 +62,8 @@ class Options:
             found.append(Flaw(f"must be the name of a Pyomo solver, not {self.solver!r}", "solver"))
         if self.max_operations is not None and not (_number(self.max_operations) >= 0 and self.max_operations % 1 == 0):
             found.append(Flaw(f"must be a whole number of 0 or more, not {self.max_operations!r}", "max_operations"))
+        if self.three_phase is not None:
+            found += flag_problems("three_phase", self.three_phase)
         return found + flag_problems("ac_correction", self.ac_correction) + flag_problems("prove", self.prove)
 
 

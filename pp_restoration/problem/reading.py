@@ -75,9 +75,9 @@ def with_damage(intact: Problem, grid: Grid, damage: Damage, fed: Flags | None =
     after, linear_after = at_set_points(grid, gates.closed)
     limits = _attainable(grid, gates, _as_followers(grid, intact.limits, cut_off), after)
     sound = _sound_parts(grid, gates, limits, after)
-    ac_limits = limits.admitting(grid, _only(grid, after, sound))
+    ac_limits = limits.admitting(grid, only_at(grid, after, sound))
     linear_limits = ac_limits.or_within(_as_followers(grid, intact.linear_limits, cut_off))
-    linear_limits = linear_limits.admitting(grid, _only(grid, linear_after, sound))
+    linear_limits = linear_limits.admitting(grid, only_at(grid, linear_after, sound))
     return replace(
         intact,
         grid=grid,
@@ -148,7 +148,7 @@ def _sound_parts(grid: Grid, gates: Gates, limits: Limits, readings: Readings) -
     return ~np.isin(label, label[broken])
 
 
-def _only(grid: Grid, readings: Readings, nodes: Flags) -> Readings:
+def only_at(grid: Grid, readings: Readings, nodes: Flags) -> Readings:
     return readings._replace(
         vm=np.where(nodes, readings.vm, np.nan),
         loading=np.where(nodes[grid.branches.node].any(axis=1), readings.loading, np.nan),

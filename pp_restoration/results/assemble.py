@@ -7,6 +7,8 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_restoration.checks.ac import AcReport, validate
+from pp_restoration.checks.phase_report import with_phases
+from pp_restoration.checks.phases import Verdict
 from pp_restoration.network.tables import Tables
 from pp_restoration.problem.accounts import Schedule, expected_cost
 from pp_restoration.problem.options import Options
@@ -17,6 +19,7 @@ from pp_restoration.results.bottlenecks import find_bottlenecks
 from pp_restoration.results.figures import Figures
 from pp_restoration.results.notes import notes
 from pp_restoration.results.order import Sequence
+from pp_restoration.results.phase_words import phase_notes
 from pp_restoration.results.places import Places
 from pp_restoration.results.plan import Decisions, Headline, Origin, PlanData, Summary
 from pp_restoration.results.sheet import switching_sheet
@@ -41,18 +44,19 @@ class Checked(NamedTuple):
     notes: list[str]
 
 
-def check(net: pandapowerNet, problem: Problem, schedule: Schedule) -> Checked:
+def check(net: pandapowerNet, problem: Problem, schedule: Schedule, phases: Verdict | None = None) -> Checked:
     """Replay every snapshot in pandapower. The sources' powers are then the ones that it found."""
     frames = Frames.of(problem, [schedule])
     edits = make_edits(net, problem, frames)
     replayed = replay(net, problem, frames, edits)
     power = replayed.readings.power
     schedule = replace(schedule, output=np.where(np.isnan(power), schedule.output, power))
+    ac = validate(problem, schedule, frames, replayed)
     return Checked(
         schedule,
         frames,
         edits,
-        validate(problem, schedule, frames, replayed),
+        ac if phases is None else with_phases(ac, problem, phases),
         Figures(Tables(net), problem, schedule, frames),
         replayed.notes,
     )
@@ -64,8 +68,8 @@ def peak_snapshot(problem: Problem) -> int:
     return int(snapshots[problem.grid.loads.demand[snapshots].real.sum(axis=1).argmax()])
 
 
-def summarise(net: pandapowerNet, problem: Problem, optimum: Optimum) -> Summary:
-    checked = check(net, problem, optimum.schedule)
+def summarise(net: pandapowerNet, problem: Problem, optimum: Optimum, phases: Verdict | None) -> Summary:
+    checked = check(net, problem, optimum.schedule, phases)
     microgrids = int(checked.schedule.topology.masters.sum())
     return Summary(**vars(_headline(problem, optimum, checked)), microgrids=microgrids, ac_ok=checked.ac.ok)
 
@@ -101,9 +105,14 @@ def _headline(problem: Problem, optimum: Optimum, checked: Checked) -> Headline:
 
 
 def assemble(
-    net: pandapowerNet, scenarios: Scenarios, problem: Problem, optimum: Optimum, sequence: Sequence
+    net: pandapowerNet,
+    scenarios: Scenarios,
+    problem: Problem,
+    optimum: Optimum,
+    sequence: Sequence,
+    phases: Verdict | None,
 ) -> PlanData:
-    checked = check(net, problem, optimum.schedule)
+    checked = check(net, problem, optimum.schedule, phases)
     schedule, frames, edits, ac, figures, replay_notes = checked
     grid, bottlenecks = problem.grid, find_bottlenecks(problem, schedule)
     headline = _headline(problem, optimum, checked)
@@ -119,7 +128,7 @@ def assemble(
         step_h=float(grid.timeline.step_h),
         peak_step=peak_step,
         peak_scenario=peak_scenario,
-        notes=[*notes(figures.tables, problem, schedule), *replay_notes],
+        notes=[*notes(figures.tables, problem, schedule), *phase_notes(net, problem, schedule, phases), *replay_notes],
         ac=ac,
         switching=switching_table(sequence, places),
         sheet=switching_sheet(sequence, places),

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pp_restoration.checks.ac import NO_SOLUTION
+from pp_restoration.results.phase_words import worst_phase
 from pp_restoration.results.plan import PlanData
 from pp_restoration.results.unserved import NOTHING
 from pp_restoration.results.words import counted, energy, joined, label, listing, printable, rounded
@@ -92,6 +93,8 @@ def worst_violations(violations: pd.DataFrame, most: int = 5) -> list[str]:
         if row.quantity in _QUANTITIES:
             name, unit = _QUANTITIES[row.quantity]
             what = f"{row.table} {row.element} has {name} of {row.value:.5g} {unit}, limit {row.limit:.5g}"
+        if phase := getattr(row, "phase", ""):
+            what += " in three phases" if len(phase) > 1 else f" in phase {phase}"
         lines.append(f"{row.area}: {what} (scenario {row.scenario}, step {row.step})")
     return lines
 
@@ -242,4 +245,4 @@ def _ac_check(plan: PlanData) -> list[str]:
         + f"losses {amount(plan, solved.losses_mwh.sum())}, linear model within {solved.max_error_pu.max():.4f} pu"
     )
     violations = worst_violations(plan.ac.violations)
-    return violations if solved.empty else [summary, *violations]
+    return violations if solved.empty else [summary, *worst_phase(plan.ac.phases), *violations]

@@ -12,12 +12,15 @@ from pp_restoration.recovery.course import Course
 from pp_restoration.results.explain import named
 from pp_restoration.results.notes import notes
 from pp_restoration.results.words import listing
+from pp_restoration.writeback.dss_source import is_from_opendss
 
 
 def recovery_notes(tables: Tables, baseline: Baseline, course: Course) -> list[str]:
     """Those of the first stage as a plan, and those on the course."""
     grid, first, last = baseline.intact.grid, course.stages[0], course.stages[-1]
     found = notes(tables, first.problem, first.schedule)
+    if is_from_opendss(tables.net) or len(tables.net.asymmetric_load) or len(tables.net.asymmetric_sgen):
+        found.append("The net is unbalanced, but a recovery is checked in the balanced flow only.")
     if (tripped := roots(grid) & first.problem.damage.lost[grid.units.node]).any():
         found.append(
             f"No breaker lies between the damage and {named(grid.units, tripped)}, so its whole supply trips at first."

@@ -11,6 +11,7 @@ from pp_restoration.flow.limits import MW_TOLERANCE
 from pp_restoration.network.branches import TINY_REACTANCE, couplers_without_impedance
 from pp_restoration.network.grid import Loads, Units
 from pp_restoration.network.tables import Tables
+from pp_restoration.network.timeline import Timeline
 from pp_restoration.network.topology import Operation, usable_units
 from pp_restoration.problem.problem import Problem
 from pp_restoration.writeback.cells import Cells
@@ -35,11 +36,7 @@ def at_frames(values: Objects, frames: Ints) -> Objects:
 
 def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
     grid, tables = problem.grid, Tables(net)
-    cells = []
-    for (table, column), values in grid.timeline.values.items():
-        rows = ~np.isnan(values).all(axis=0)
-        profile = grid.timeline.overlay(table, column, tables.number(table, column, np.nan, is_limit=True))
-        cells.append(Cells(table, column, net[table].index.to_numpy()[rows], profile[:, rows]))
+    cells = profile_cells(tables, grid.timeline)
     moves = [(move, np.ones(1, bool)) for move in problem.damage.operations]
     moves += zip(frames.operations, frames.done.T, strict=True)
     for table, column in dict.fromkeys((move.table, move.column) for move, _ in moves):
@@ -64,6 +61,15 @@ def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
         table: _stand_ins(tables, problem, table, when, frames.output) for table, when in replaced.items() if when.any()
     }
     return Edits(cells, stand_ins)
+
+
+def profile_cells(tables: Tables, timeline: Timeline) -> list[Cells]:
+    cells = []
+    for (table, column), values in timeline.values.items():
+        rows = ~np.isnan(values).all(axis=0)
+        profile = timeline.overlay(table, column, tables.number(table, column, np.nan, is_limit=True))
+        cells.append(Cells(table, column, tables.net[table].index.to_numpy()[rows], profile[:, rows]))
+    return cells
 
 
 def _idle_at_dead_buses(tables: Tables, problem: Problem, frames: Frames) -> list[Cells]:
