@@ -20,13 +20,12 @@ from pp_restoration.search.optimise import expose_overstressed
 from pp_restoration.search.scope import areas
 from pp_restoration.search.tuning import TUNING, Tuning
 
-MOVES = ("exchange", "drop", "chain", "undo", "shift", "join", "twig")
+MOVES = ("exchange", "drop", "chain", "undo", "shift")
 VARIANTS = {
     "all on": TUNING,
     **{move: TUNING._replace(moves=TUNING.moves._replace(**{move: 0.0})) for move in MOVES},
     "hot rounds": TUNING._replace(hot=TUNING.warm),
     "warm rounds": TUNING._replace(warm=TUNING.hot),
-    "boost": TUNING._replace(boost=1.0),
     "longer rounds": TUNING._replace(large_gain=float("inf")),
     "slack": TUNING._replace(slack=0.0),
 }

@@ -1,6 +1,7 @@
 """Proposes topologies by rounds of annealing, and learns from those that fail."""
 
 import logging
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -27,10 +28,8 @@ _SHARE_OF_TIME = 0.4
 class Annealer:
     def __init__(self, estimator: Estimator, tuning: Tuning) -> None:
         self.estimator, self.tuning, net = estimator, tuning, estimator.net
-        self.dice, self.walk = (
-            new_dice(net),
-            Walk(empty_forest(net), empty_forest(net), empty_forest(net).live, np.zeros(1)),
-        )
+        self.dice = new_dice(net)
+        self.walk = Walk(empty_forest(net), empty_forest(net), empty_forest(net).live, np.zeros(1))
         self.random = np.random.default_rng(tuning.seed)
         self.dice.state[0] = self.random.integers(1, 2**63)
         # A mobile source counts as an option of its dial.
@@ -93,31 +92,20 @@ class Annealer:
         """The best forest on a walk from `live`. If time is short, it cools faster."""
         estimator, walk, net = self.estimator, self.walk, self.estimator.net
         walk.here.live[:], walk.best[:], walk.rank[0] = live, live, np.inf
-        moves = (
-            int(
-                effort
-                * self.tuning.moves_per_link
-                * self.links
-                * self.work_per_round
-                / self.tuning.work_per_round
-                / _SPELLS
-            )
-            + 1
-        )
+        work = effort * self.work_per_round / _SPELLS
+        moves = math.ceil(self.tuning.moves_per_link * self.links * work / self.tuning.work_per_round)
         # Where loads are few, it takes more heat to give one up.
         mean_load = net.worth / max(int(np.count_nonzero(net.nodes["worth"])), 1)
         first_heat = cooling.first_heat * max(mean_load / self.tuning.hot.first_heat, 1.0)
         last_heat = min(cooling.last_heat, first_heat)
         started, seconds, spell = clock.elapsed, clock.remaining * _SHARE_OF_TIME, 0
-        boost, work_before = 1.0, estimator.bench.work[0]
+        work_before = estimator.bench.work[0]
         while spell < _SPELLS and seconds > 0:
             part = spell / (_SPELLS - 1)
             heat = first_heat * (last_heat / first_heat) ** part
             penalty = cooling.first_penalty * (cooling.last_penalty / cooling.first_penalty) ** part
-            course = Spell(heat, penalty * boost, moves, effort * self.work_per_round / _SPELLS)
+            course = Spell(heat, penalty, moves, work)
             anneal(net, walk, estimator.bench, self.dice, estimator.prices, self.tuning.moves, course)
-            if estimator.estimate(walk.here.live).breach:
-                boost *= 1 + (self.tuning.boost - 1) * part
             due = int(_SPELLS * (clock.elapsed - started) / seconds)
             self.hurried |= due > spell + 1
             spell = max(spell + 1, due)

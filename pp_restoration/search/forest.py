@@ -9,7 +9,7 @@ from pp_restoration.compiled import compiled, inner
 from pp_restoration.search.reduced import Reduced
 
 # A lit node. Places are in breadth-first order, tree by tree.
-PLACE = record(node=int, parent=int, link=int, arc=int, behind=int)
+PLACE = record(node=int, parent=int, link=int, arc=int)
 TREE = record(start=int, stop=int, source=int, key=np.uint64, worth=float)
 TALLY = record(
     trees=int, lit=int, operations=int, effort=float, masters=int, anchored=int, ties=int, frontier=int, droppable=int
@@ -109,7 +109,7 @@ def _read_dials(net: Reduced, forest: Forest) -> None:
 @inner
 def _light(forest: Forest, at: int, node: int, parent: int, link: int, arc: int) -> None:
     place = forest.places[at]
-    place.node, place.parent, place.link, place.arc, place.behind = node, parent, link, arc, 1
+    place.node, place.parent, place.link, place.arc = node, parent, link, arc
     forest.place_of[node] = at
 
 
@@ -123,8 +123,6 @@ def _survey(net: Reduced, forest: Forest) -> None:
     for at in range(tally.lit - 1, -1, -1):
         place = forest.places[at]
         live[place.link] = True
-        if place.parent >= 0:
-            forest.places[place.parent].behind += place.behind
         if net.links[place.link].movable:
             tally.operations += net.links[place.link].closing
             if not net.nodes[place.node].anchored:

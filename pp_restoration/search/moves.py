@@ -57,15 +57,11 @@ def change(net: Reduced, forest: Forest, into: Forest, odds: Moves, dice: Dice) 
         if pick < exchanging:
             exchange(net, forest, into.live, forest.ties[int(roll(dice) * tally.ties)], odds, dice)
         elif pick < exchanging + lighting:
-            meets = light(net, forest, into.live, forest.frontier[int(roll(dice) * tally.frontier)], dice)
-            if meets >= 0 and roll(dice) < odds.join:
-                grow(net, into)
-                exchange(net, into, into.live, meets, odds, dice)
-                grown += 1
+            light(net, forest, into.live, forest.frontier[int(roll(dice) * tally.frontier)], dice)
         elif turning and pick >= exchanging + lighting + dropping:
             turn(net, forest, into.live, dice)
         elif dropping:
-            drop(forest, into.live, odds, dice)
+            drop(forest, into.live, dice)
         grow(net, into)
         forest = into
         grown += 1
@@ -98,16 +94,15 @@ def exchange(net: Reduced, forest: Forest, live: Flags, tie: int, odds: Moves, d
 
 
 @inner
-def light(net: Reduced, forest: Forest, live: Flags, entry: int, dice: Dice) -> int:
-    """Close a link into the dark, and follow closed switches for a random way. Returns a link by which the stretch
-    meets lit nodes again, or -1."""
+def light(net: Reduced, forest: Forest, live: Flags, entry: int, dice: Dice) -> None:
+    """Close a link into the dark, and follow closed switches for a random way."""
     tally = forest.tally[0]
     link, stamp = net.links[entry], dice.state[0]
     start = link.second if forest.place_of[link.second] < 0 else link.first
     # Even on a logarithmic scale, from no further switch to more than the dark holds.
     reach = int((2.0 * (len(net.nodes) - tally.lit)) ** roll(dice)) - 1
     live[entry], dice.stack[0], dice.seen[start] = True, start, stamp
-    waiting, meets, met = 1, -1, 0
+    waiting = 1
     while waiting:
         pick = int(roll(dice) * waiting)
         node = net.nodes[dice.stack[pick]]
@@ -116,27 +111,18 @@ def light(net: Reduced, forest: Forest, live: Flags, entry: int, dice: Dice) -> 
         for index in range(node.first_arc, node.last_arc):
             arc = net.arcs[index]
             closed = net.links[arc.link].opening > 0 and net.links[arc.link].loop < 0
-            if forest.place_of[arc.head] >= 0:
-                if arc.link != entry:
-                    met += 1
-                    meets = arc.link if roll(dice) * met < 1 else meets
-            elif dice.seen[arc.head] != stamp and (arc.fixed or (reach > 0 and closed)):
+            is_new = forest.place_of[arc.head] < 0 and dice.seen[arc.head] != stamp
+            if is_new and (arc.fixed or (reach > 0 and closed)):
                 reach -= not arc.fixed
                 live[arc.link], dice.stack[waiting], dice.seen[arc.head] = True, arc.head, stamp
                 waiting += 1
-    return meets
 
 
 @inner
-def drop(forest: Forest, live: Flags, odds: Moves, dice: Dice) -> None:
+def drop(forest: Forest, live: Flags, dice: Dice) -> None:
     """Open a link, and darken all behind it."""
-    count = forest.tally[0].droppable
-    chosen = forest.places[forest.droppable[int(roll(dice) * count)]]
-    while roll(dice) < odds.twig:
-        other = forest.places[forest.droppable[int(roll(dice) * count)]]
-        if other.behind < chosen.behind:
-            chosen = other
-    live[chosen.link] = False
+    place = forest.droppable[int(roll(dice) * forest.tally[0].droppable)]
+    live[forest.places[place].link] = False
 
 
 @inner

@@ -25,8 +25,6 @@ class Moves(NamedTuple):
     chain: float = 0.4  # of one more move before the flow is solved, since room must often be made first
     undo: float = 0.3  # that an exchange opens a tie that the plan had closed, which saves operations
     shift: float = 0.7  # that it moves the open point by a few switches only, since large transfers rarely fit
-    join: float = 0.3  # that a stretch just lit takes over load from where it meets another feeder
-    twig: float = 0.7  # that a drop looks for an outer branch
 
 
 class Cooling(NamedTuple):
@@ -47,7 +45,6 @@ class Tuning(NamedTuple):
     hot: Cooling = Cooling(2.0, 0.02, 1.0, 10.0)
     # Keeps the layout of the best plan, and reworks its edges.
     warm: Cooling = Cooling(0.3, 0.02, 1.5, 10.0)
-    boost: float = 2.0  # on the penalty after a late spell that ends beyond the limits, so that the walk comes back
     moves_per_link: int = 100  # in a full round
     short_round: float = 0.1  # the share of that for a descent, for mending, and once all load is served
     work_per_round: float = 2e7  # visited nodes: about a fifth of a second
