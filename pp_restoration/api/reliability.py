@@ -5,7 +5,6 @@ import threading
 import uuid
 import warnings
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -82,7 +81,8 @@ def reliability(
     study = _Study(recoverer.net, settings, float(momentary_h))
     folder = None
     if results_dir is not None:
-        folder = ResultsFolder(Path(results_dir, str(study.momentary_h)), study.net, recoverer.scenarios, settings)
+        kind = f"reliability, momentary up to {study.momentary_h} h"
+        folder = ResultsFolder(results_dir, study.net, recoverer.scenarios, settings, kind)
     try:
         study.keep(recoverer)
         rows = find_rows(study, [{row.table: [row.element]} for row in failures.itertuples()], n_jobs, folder)

@@ -3,16 +3,17 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from pp_restoration.arrays import Flags
+from pp_restoration.arrays import Ints
 from pp_restoration.files.text import FilePath
 from pp_restoration.network.tables import Tables
 from pp_restoration.report.charts import Bars, Chart
-from pp_restoration.report.colours import BLUE, GREY, MUTED, RAMP
+from pp_restoration.report.colours import BLUE, GREY, INK, MUTED, RAMP
 from pp_restoration.report.graph import Graph
 from pp_restoration.report.layout import Layout, lay_out
 from pp_restoration.report.netmap import Colouring, Facts, Mark, NetMap, Swatch
@@ -25,12 +26,21 @@ from pp_restoration.results.words import label, listing, rounded
 # More bars, or more marks on the map, would hide the few that matter.
 _MOST_BARS, _MOST_MARKS = 15, 5
 _MOST_LOADS_NAMED = 3  # in one tooltip
-_OPEN, _PLAIN, _FIRST_BAND = range(3)
-# For each colouring: its column of `loads`, its name, and the unit of its bands.
-_SHOWN = (
-    ("outage_h", "Hours without supply", "h a year"),
-    ("frequency_per_year", "Interruptions", "a year"),
-    ("ens_mwh", "Energy not supplied", "MWh a year"),
+_OPEN, _PLAIN, _WORST, _FIRST_BAND = range(4)
+_LOOKS = (Swatch("open", GREY, 0.6, dashed=True), Swatch("no load", MUTED, 0.7), Swatch("worst branches", INK, 2.0))
+
+
+class _Figure(NamedTuple):
+    column: str  # of `loads`
+    button: str
+    meaning: str
+    unit: str
+
+
+_ON_THE_MAP = (
+    _Figure("outage_h", "Hours", "Hours without supply", "h"),
+    _Figure("frequency_per_year", "Frequency", "Sustained interruptions", "times"),
+    _Figure("ens_mwh", "Energy", "Energy not supplied", "MWh"),
 )
 
 
@@ -55,45 +65,44 @@ def _ranking(failures: pd.DataFrame) -> Chart | None:
     worst = failures.head(_MOST_BARS)
     if worst.empty:
         return None
-    minutes, shares = 60 * worst.saidi_h.to_numpy(), [f"{share:.1%}" for share in worst.share]
-    bars = Bars("", BLUE, np.arange(len(worst)), np.zeros(len(worst)), minutes, texts=shares)
-    title = f"The worst {len(worst)} of {len(failures)} cause {worst.share.sum():.0%} of SAIDI"
-    title = title if len(worst) < len(failures) else "Parts of SAIDI"
-    return Chart(title, "Minutes per customer and year", "", [bars], rows=worst.label.tolist())
+    bars = Bars("", BLUE, np.arange(len(worst)), np.zeros(len(worst)), 100 * worst.share.to_numpy())
+    title = "Parts of SAIDI"
+    if len(worst) < len(failures):
+        title = f"The worst {len(worst)} of {len(failures)} cause {worst.share.sum():.0%} of SAIDI"
+    return Chart(title, "Share of SAIDI (%)", "", [bars], rows=worst.label.tolist())
 
 
 def _map(layout: Layout, loads: pd.DataFrame, failures: pd.DataFrame) -> NetMap:
-    graph = layout.graph
-    conducting = graph.conducting(graph.state())
-    colourings = [
-        _colouring(graph, conducting, loads.groupby("bus")[column].max(), *texts) for column, *texts in _SHOWN
-    ]
-    marks = list(_marks(layout, failures))
+    graph, worst = layout.graph, failures[failures.saidi_h > 0].head(_MOST_MARKS)
+    links = np.where(graph.conducting(graph.state()), _PLAIN, _OPEN)
+    for table, element in zip(worst.table, worst.element, strict=True):
+        links[(graph.table == table) & (graph.element == element)] = _WORST
+    colourings = [_colouring(graph, links, loads, figure) for figure in _ON_THE_MAP]
+    marks = list(_marks(layout, worst))
     return NetMap(layout, colourings, marks, _bus_facts(graph, loads), _link_facts(graph, failures))
 
 
-def _colouring(graph: Graph, conducting: Flags, by_bus: pd.Series, name: str, unit: str) -> Colouring:
+def _colouring(graph: Graph, links: Ints, loads: pd.DataFrame, figure: _Figure) -> Colouring:
     """The bands span the values that occur. A band includes its upper end."""
-    values = by_bus.round(9).reindex(graph.net.bus.index).to_numpy()
+    values = loads.groupby("bus")[figure.column].max().round(9).reindex(graph.net.bus.index).to_numpy()
     low, high = np.nanmin(values), np.nanmax(values)
     if np.isclose(low, high, rtol=1e-3):
-        inner, labels = np.zeros(0), [f"{high:.3g} {unit}"]
+        inner, labels = np.zeros(0), [f"{high:.3g} {figure.unit}"]
     else:
         # Rounding the ends outwards can add a band.
         bounds = np.asarray(MaxNLocator(len(RAMP) - 1, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
-        inner, labels = bounds[1:-1], [f"{start:z.6g} to {end:.6g} {unit}" for start, end in pairwise(bounds)]
+        inner, labels = bounds[1:-1], [f"{start:z.6g} to {end:.6g} {figure.unit}" for start, end in pairwise(bounds)]
     shades = np.linspace(0, len(RAMP) - 1, len(labels)).round().astype(int)
     bands = [Swatch(text, RAMP[shade], 1.3 + shade / 10) for text, shade in zip(labels, shades, strict=True)]
-    swatches = [Swatch("open", GREY, 0.6, dashed=True), Swatch("no load", MUTED, 0.7), *bands]
     buses = np.where(np.isnan(values), _PLAIN, _FIRST_BAND + np.digitize(values, inner, right=True))
-    note = f"{name}, of the worst load at each bus. Crosses mark the elements with the largest parts of SAIDI."
-    return Colouring(name, swatches, buses, np.where(conducting, _PLAIN, _OPEN), note)
+    note = f"{figure.meaning} per year, of the worst load at each bus. Labels give the largest shares of SAIDI."
+    return Colouring(figure.button, [*_LOOKS, *bands], buses, links, note)
 
 
-def _marks(layout: Layout, failures: pd.DataFrame) -> Iterator[Mark]:
-    for row in failures[failures.saidi_h > 0].head(_MOST_MARKS).itertuples():
+def _marks(layout: Layout, worst: pd.DataFrame) -> Iterator[Mark]:
+    for row in worst.itertuples():
         text, detail = f"{row.table} {row.element}: {row.share:.1%}", f"{row.label}: {row.share:.1%} of SAIDI"
-        yield Mark("damaged", layout.place(row.table, row.element), text, detail)
+        yield Mark("dark", layout.place(row.table, row.element), text, detail)
     net = layout.graph.net
     for source in net.ext_grid.index[Tables(net).flag("ext_grid", "in_service", True)]:
         yield Mark("source", layout.place("ext_grid", source))
@@ -102,7 +111,7 @@ def _marks(layout: Layout, failures: pd.DataFrame) -> Iterator[Mark]:
 def _bus_facts(graph: Graph, loads: pd.DataFrame) -> Facts:
     buses, outages = graph.net.bus.index, defaultdict(list)
     for load in loads.itertuples():
-        outages[load.bus].append(f"{duration(load.outage_h)} in {load.frequency_per_year:.3g} times for {load.label}")
+        outages[load.bus].append(f"{duration(load.outage_h)}, {load.frequency_per_year:.3g} times ({load.label})")
     sums = loads.groupby("bus")[["customers", "ens_mwh"]].sum()
     columns = {
         "Out per year": [listing(outages.get(bus, ()), _MOST_LOADS_NAMED) for bus in buses],

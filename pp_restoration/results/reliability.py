@@ -76,7 +76,7 @@ def sum_up(
         ac_ok=bool(failures.ac_ok.all()),
         momentary_h=float(momentary_h),
         time_s=0.0,
-        notes=[*_notes_on_failures(failures), *_notes_on_net(baseline), *tables.remarks],
+        notes=[*_notes_on_failures(failures), *_notes_on_net(baseline, failures), *tables.remarks],
         loads=_loads(tables, baseline, Interruptions(*by_load)),
         failures=failures,
         _net=tables.net,
@@ -93,8 +93,10 @@ def shortcomings(failures: pd.DataFrame) -> list[str]:
     unplanned, found = failures.error != "", []
     if unplanned.any():
         some = f"{unplanned.sum()} of {counted(len(failures), 'failure')}"
-        found.append(f"The totals are too low: they leave out {some} that could not be planned")
-        found[-1] += f" ({_listed(failures[unplanned])}). The first error: {failures.error[unplanned].iloc[0]}"
+        found.append(
+            f"The totals are too low, as {some} could not be planned: {_listed(failures[unplanned])}. "
+            f"The first error: {failures.error[unplanned].iloc[0]}"
+        )
     if (failing := ~failures.ac_ok & ~unplanned).any():
         some = f"{failing.sum()} of {counted(len(failures), 'failure')}"
         found.append(f"For {some}, the totals count a recovery that fails in AC: {_listed(failures[failing])}.")
@@ -139,11 +141,14 @@ def _notes_on_failures(failures: pd.DataFrame) -> list[str]:
     return found
 
 
-def _notes_on_net(baseline: Baseline) -> list[str]:
+def _notes_on_net(baseline: Baseline, failures: pd.DataFrame) -> list[str]:
     grid, ready, found = baseline.intact.grid, baseline.readiness, []
     times_h = np.concatenate([ready.switch_h[grid.switches.operable], ready.branch_h[grid.branches.switchable]])
     if len(times_h) and not times_h.any():
         found.append("No switching takes any time, as if all were automatic. Give switching_h if it is not.")
+    failing_lines = grid.branches.among("line", failures.element[failures.table == "line"])
+    if (ties := failing_lines & ~baseline.normal).any():
+        found.append(f"These are normally open, so their failure interrupts nobody: {named(grid.branches, ties)}.")
     if (left_out := _in_use(baseline) & ~_supplied(baseline)).any():
         found.append(f"These have no supply in the healthy net, and are left out: {named(grid.loads, left_out)}.")
     return found
