@@ -27,7 +27,6 @@ VARIANTS = {
     "hot rounds": TUNING._replace(hot=TUNING.warm),
     "warm rounds": TUNING._replace(warm=TUNING.hot),
     "longer rounds": TUNING._replace(large_gain=float("inf")),
-    "slack": TUNING._replace(slack=0.0),
 }
 
 

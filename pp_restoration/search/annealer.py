@@ -67,10 +67,10 @@ class Annealer:
     def _until_it_holds(self, live: Flags, best: Incumbent, clock: Clock) -> Iterator[Topology]:
         """Propose a forest if it is promising. If it fails, propose it without the islands that fail, and mend it."""
         tuning, estimator = self.tuning, self.estimator
-        slack = -tuning.gain if self._is_slow else tuning.slack
+        least_gain = tuning.gain if self._is_slow else 0.0
         while self.failures < tuning.most_failures:
             to_beat = estimator.estimate(estimator.live_in(best.best.topology)).score if best.best.holds else np.inf
-            if self._rank(live) > to_beat + slack and best.best.holds:
+            if self._rank(live) > to_beat - least_gain and best.best.holds:
                 return
             topology = estimator.topology(live)
             is_new = not best.has_tried(topology)

@@ -57,7 +57,7 @@ class Tuning(NamedTuple):
     share_before_finish: float = 0.97  # of the time, so that needless operations can still be left out
     gain: float = 0.05  # less than this is no reason to go on
     large_gain: float = 0.5  # this late in the search, it shows that the rounds are too short, so they are doubled
-    slack: float = 0.05  # the estimate's usual error: a forest this close to the best is dispatched too
+    slack: float = 0.05  # the estimate's usual error: a plan with an operation less is dispatched if it is this close
     most_failures: int = 25  # dispatches that fail before a proposer gives up
     repeated_failure: float = 0.25  # what one counts for that needs no new dispatch
     first_margin: float = 0.003  # on the load of a tree that failed, where no probe explains why; it then doubles
