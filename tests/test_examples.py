@@ -102,3 +102,10 @@ def test_paper_118_bus(example):
     table = example.table
     assert len(table) == 8 and table.ac_ok.all()
     assert table.weighted_unserved_mwh[table.ties].max() < table.weighted_unserved_mwh[~table.ties].min()
+
+
+def test_reliability_upgrades(example):
+    # By hand: the lines cause 0.26 h, and the transformer 0.02 x 12 h. The switches spare 0.14 interruptions of an
+    # hour, and the battery spares two loads in five 11 of those 12 hours.
+    assert example.table.saidi_h.tolist() == pytest.approx([0.5, 0.5 - 0.14, 0.5 - 0.02 * 11 * 2 / 5])
+    assert example.table.maifi.tolist() == pytest.approx([0, 0.14, 0])
