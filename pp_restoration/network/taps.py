@@ -116,5 +116,6 @@ def _refuse_idle(tables: Tables, taps: Taps) -> None:
 
 def fixed_tap_changers(tables: Tables, table: str) -> Flags:
     """The transformers that have positions to choose from, but are not operable."""
+    tables = Tables(tables.net)  # This is only for a hint, so a fault in these columns is no error.
     has_range = tables.number(table, "tap_min", np.nan) < tables.number(table, "tap_max", np.nan)
     return has_range & (tables.number(table, "tap_step_percent", 0) != 0) & ~tables.flag(table, FLAGS[table], False)

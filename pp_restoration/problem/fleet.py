@@ -19,10 +19,8 @@ class Fleet:
 
     def __init__(self, problem: Problem) -> None:
         self._units = units = problem.grid.units
-        waiting = np.flatnonzero(units.waiting)
-        points = np.flatnonzero(_useful_points(problem)) if len(waiting) else waiting
-        self._original = np.append(np.arange(len(units)), waiting.repeat(len(points)))
-        self._node = np.append(units.node, np.tile(points, len(waiting)))
+        unit, node = np.nonzero(_useful_sites(problem)) if units.waiting.any() else np.zeros((2, 0), int)
+        self._original, self._node = np.append(np.arange(len(units)), unit), np.append(units.node, node)
         self._is_copy = np.arange(len(self._node)) >= len(units)
         self.problem = self._with_copies(problem) if self._is_copy.any() else problem
 
@@ -34,9 +32,10 @@ class Fleet:
         units = widened(grid.units, (field.name for field in fields(grid.units)))
         units = replace(units, node=self._node, in_service=units.in_service | self._is_copy)
         curves = {row: grid.curves[unit] for row, unit in enumerate(self._original.tolist()) if unit in grid.curves}
+        phases = grid.phases and grid.phases._replace(units=grid.phases.units[self._original])
         return replace(
             problem,
-            grid=replace(grid, units=units, curves=curves),
+            grid=replace(grid, units=units, curves=curves, phases=phases),
             offers=widened(problem.offers, (*problem.offers.VARYING, "optional")),
             healthy=problem.healthy._replace(power=problem.healthy.power[:, self._original]),
             limits=widened(problem.limits, _UNIT_LIMITS),
@@ -67,9 +66,14 @@ class Fleet:
         return Schedule(topology, schedule.served, schedule.output[:, row], schedule.holding[row])
 
 
-def _useful_points(problem: Problem) -> Flags:
-    """The connection points from which switching can reach a load that is at stake."""
+def _useful_sites(problem: Problem) -> Flags:
+    """Unit by node: the connection points that have its phases, and from which switching can reach a load at stake."""
     grid = problem.grid
     part, at_loads = components(grid, problem.gates.possible), grid.loads.node
     at_stake = np.isin(part, part[at_loads[~problem.protected[at_loads]]])
-    return np.asarray(grid.connections & grid.nodes.alive & at_stake)
+    sites = np.outer(grid.units.waiting, grid.connections & grid.nodes.alive & at_stake)
+    if grid.phases is not None:
+        wired = np.zeros(len(grid.nodes), int)
+        np.bitwise_or.at(wired, grid.branches.node, grid.phases.branches[:, None])
+        sites &= grid.phases.units[:, None] & ~wired == 0
+    return sites

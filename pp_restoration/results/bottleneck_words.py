@@ -3,15 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from pp_restoration.arrays import Flags
 from pp_restoration.flow.limits import MW_TOLERANCE
-from pp_restoration.network.topology import components, roots
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results.bottlenecks import Bottleneck
 from pp_restoration.results.changes import NOTICEABLE_MW
 from pp_restoration.results.headroom import EASING, Limit
 from pp_restoration.results.places import Places
-from pp_restoration.results.words import energy, listing, rounded
+from pp_restoration.results.tap_hints import tap_hint
+from pp_restoration.results.words import energy, rounded
 
 _COLUMNS = {
     **{"table": object, "element": int, "name": object, "quantity": object, "limit": float, "value": float},
@@ -33,18 +32,6 @@ def bottleneck_table(bottlenecks: list[Bottleneck], problem: Problem, places: Pl
         figures = found.limit, found.value, found.gain_mwh, found.needed
         rows.append((table, element, places.name(table, element), quantity, *figures, text))
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
-
-
-def tap_hint(problem: Problem, nodes: Flags) -> list[str]:
-    """A hint at the nearest tap changers through which the grid can feed `nodes`, if they are not operable."""
-    grid, possible = problem.grid, problem.gates.possible
-    branches = grid.branches
-    fixed = possible & branches.fixed_tap
-    part = components(grid, possible & ~fixed)
-    behind = np.isin(part, part[nodes]) & ~np.isin(part, part[grid.units.node[roots(grid)]])
-    rows = np.flatnonzero(fixed & behind[branches.node[:, 1]])
-    names = listing(dict.fromkeys(f"{branches.table[row]} {branches.index[row]}" for row in rows))
-    return [f"A tap changer that is not operable could move the voltage; set tap_operable: {names}."] if names else []
 
 
 def no_bottlenecks() -> pd.DataFrame:

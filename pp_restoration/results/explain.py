@@ -10,8 +10,9 @@ from pp_restoration.network.grid import Elements
 from pp_restoration.network.topology import components, roots, usable_units
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.bottleneck_words import column_of, name_of, tap_hint
+from pp_restoration.results.bottleneck_words import column_of, name_of
 from pp_restoration.results.bottlenecks import Bottleneck
+from pp_restoration.results.tap_hints import overstress_hint, tap_hint
 from pp_restoration.results.words import joined, listing
 
 _ZONE_COLUMNS = ["buses", "unserved_mwh", "weighted_unserved_mwh", "cause", "reason", "remedy"]
@@ -51,6 +52,8 @@ def dark_zones(problem: Problem, schedule: Schedule, timed_out: bool, bottleneck
             hints = [*_idle_units(problem, reachable & ~problem.fed), *_unusable_ties(problem, border, supplied)]
             if any(bottleneck.what.quantity == "vm_pu" for bottleneck in binding):
                 hints += tap_hint(problem, nodes)
+            else:
+                hints += overstress_hint(problem, nodes)
             hints += _mobile_hints(problem, reachable & ~problem.fed)
             why = why._replace(remedy=" ".join([why.remedy, *hints]))
         rows.append((sorted(grid.nodes.index[nodes & is_bus].tolist()), energy @ here, problem.worth @ here, *why))

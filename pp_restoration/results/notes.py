@@ -12,6 +12,7 @@ from pp_restoration.network.topology import operations, roots, usable_units
 from pp_restoration.problem.accounts import Schedule, unserved_mw
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results.explain import listing, named
+from pp_restoration.results.tap_hints import overstress_hint
 from pp_restoration.writeback.edits import Edits, ties_without_reactance
 from pp_restoration.writeback.runpp import SUSPECT_PU, needs_own_start, run_power_flow
 from pp_restoration.writeback.writing import working_copy, write
@@ -79,6 +80,7 @@ def _on_the_plan(problem: Problem, schedule: Schedule) -> Iterator[str]:
     if (dropped := grid.timeline.hours @ shed.sum(axis=1)) > 1e-9:
         culprit = "The net" if (shed * _unsolved(problem)[:, grid.loads.node]).any() else "The remaining grid"
         yield f"{culprit} cannot carry all its customers: {dropped:.4g} MWh of their demand is shed."
+        yield from overstress_hint(problem, problem.fed)
     power = np.where(roots(grid), schedule.output, complex(np.nan, np.nan))
     wanted = Limits.stated(grid).admitting(grid, problem.healthy)
     eased = (problem.limits.p_min < wanted.p_min) & (power.real < wanted.p_min - MW_TOLERANCE)
@@ -88,7 +90,7 @@ def _on_the_plan(problem: Problem, schedule: Schedule) -> Iterator[str]:
     if eased.any():
         names = named(units, eased.any(axis=0))
         yield f"After the outage, the minimum exchange that these P or Q limits ask for is not kept: {names}."
-    follows = usable_units(grid) & ~units.is_root & problem.fed[units.node]
+    follows = usable_units(grid) & ~units.is_root & problem.fed_units
     if (moved := follows & (np.abs((schedule.output - units.set_point).real) > 1e-6).any(axis=0)).any():
         names = named(units, moved)
         yield f"Units that still have the grid leave their set-points to restore load or keep a limit: {names}."

@@ -53,7 +53,7 @@ class Move(NamedTuple):
 
     acts: list[Act]
     pickups: Sequence[Pickup] = ()
-    taps: Ints | None = None  # their new positions, which hold from its first act on
+    taps: Ints | None = None  # their new positions, which all hold from its first tap act on
 
 
 def topology_after(grid: Grid, start: Topology, acts: Sequence[Act]) -> Topology:
@@ -134,9 +134,10 @@ class Route:
         return len(switching) < len(self.cuts) + sum(map(len, [*pickups, *self.closings.values()]))
 
     def topology(self, acts: Sequence[Act], taps: Ints | None = None) -> Topology:
-        """The switch state once `acts` are done too."""
+        """The switch state once `acts` are done too. `taps` are the positions that any tap act among them sets."""
         topology = topology_after(self.grid, self.start, [*self.done, *acts])
-        return replace(topology, taps=self.taps if taps is None else taps)
+        turns = any(act.action in TAP_ACTIONS for act in acts)
+        return replace(topology, taps=taps if turns and taps is not None else self.taps)
 
     def tap_moves(self, in_full: bool) -> Iterator[Move]:
         """Each group of taps to its final positions, or else a part of the way, the furthest first."""
@@ -223,7 +224,7 @@ class Route:
         connecting = [act for act in move.acts if act not in self.cuts]
         closings = [act for acts in self.closings.values() for act in acts]
         return Move(
-            [*self._turning(self.final_taps).acts, *self.cuts, *connecting, *closings], move.pickups, self.final_taps
+            [*self.cuts, *self._turning(self.final_taps).acts, *connecting, *closings], move.pickups, self.final_taps
         )
 
     def take(self, move: Move) -> None:

@@ -142,6 +142,8 @@ class _Sheet:
     def _effect(self, number: int, step: Step, before: Floats, after: Floats, lost: Flags) -> str:
         if lost.any():
             return self._break(number, before, lost)
+        if step.turn and step.operated.verdict.ac_ok and not step.prepared.verdict.ac_ok:
+            return "It brings the grid back within its limits."
         lit = step.operated.live & ~step.prepared.live
         if not lit.any():
             if step.act.action not in ("open", "close"):
