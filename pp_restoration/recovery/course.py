@@ -1,7 +1,6 @@
 """The course of a recovery under one timetable: its stages, with one dispatch through all of them."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -38,8 +37,12 @@ class Course:
         return np.cumsum([1, *(not _same_state(*pair) for pair in pairwise(self.stages))])
 
     @property
+    def holds(self) -> bool:
+        return all(stage.holds for stage in self.stages)
+
+    @property
     def faults(self) -> int:
-        """The stages that fail, and those in which the grid drops what it had picked up."""
+        """Counts the stages in which the grid drops what it had picked up. One that fails outweighs all those."""
         dropped = sum((a.on_grid & ~b.on_grid).any() for a, b in pairwise(self.stages))
         return int(dropped) + sum(len(self.stages) for stage in self.stages if not stage.holds)
 
@@ -56,34 +59,35 @@ def plan_course(
     horizon: Horizon,
     clock: Clock,
     to_beat: float = math.inf,
-) -> Course | None:
-    """None if more than `to_beat` stays unserved even where each stage has all storage and money to itself."""
+) -> Course:
+    """Plan all stages for one order. Little is spent on an order that cannot leave less than `to_beat` unserved."""
     timetable, intact = repairs.timetable(order), planner.baseline.intact
     walk = Walk(planner, repairs, timetable, horizon)
     wishes = Course(repairs, timetable, horizon, walk.stages(rations.everything(intact), clock))
     if not planner.baseline.coupled or sum(stage.lasts for stage in wishes.stages) < 2:
         return _merged(wishes)
-    margin = intact.options.mip_gap * wishes.weighted_unserved
-    if not wishes.faults and wishes.weighted_unserved - margin > to_beat:
-        return None
 
-    def lesser_rations() -> Iterator[Rationing]:
-        if best.faults or best.weighted_unserved > wishes.weighted_unserved + margin + FULL_MW:
-            yield rations.what_is_left(intact)
-            # Where loads can be shed, the dispatch itself saves a battery for later.
-            if best.faults or intact.options.shedding != "continuous":
-                yield rations.what_is_left(intact, wishes.stages)
-        if not all(stage.holds for stage in best.stages):
-            yield rations.nothing(intact)
+    def with_rations(rationing: Rationing) -> Course:
+        return _dispatched(replace(wishes, stages=walk.stages(rationing, clock)))
 
-    best = _dispatched(wishes)
-    for rationing in lesser_rations():
-        other = _dispatched(replace(wishes, stages=walk.stages(rationing, clock)))
-        best = min(best, other, key=lambda course: course.rank)
-    if not all(stage.holds for stage in best.stages):
+    best, hope = _dispatched(wishes), wishes.weighted_unserved
+    margin = intact.options.mip_gap * hope + FULL_MW
+    if hope - margin > to_beat and not wishes.faults:
+        return _tidied(best, planner.baseline.cold.prone)
+    if best.faults or best.weighted_unserved > hope + margin:
+        best = _better(best, with_rations(rations.what_is_left(intact)))
+        # Where loads can be shed, the dispatch itself saves a battery for later.
+        if best.faults or intact.options.shedding != "continuous":
+            best = _better(best, with_rations(rations.what_is_left(intact, wishes.stages)))
+    if not best.holds:
+        best = _better(best, with_rations(rations.nothing(intact)))
+    if not best.holds:
         best = _dispatched(best, give_up_early=False)
-    prone = planner.baseline.cold.prone
-    return _merged(replace(best, stages=[_without_idle_islands(stage, prone) for stage in best.stages]))
+    return _tidied(best, planner.baseline.cold.prone)
+
+
+def _better(first: Course, second: Course) -> Course:
+    return second if second.rank < first.rank else first
 
 
 def _dispatched(course: Course, give_up_early: bool = True) -> Course:
@@ -95,6 +99,10 @@ def _dispatched(course: Course, give_up_early: bool = True) -> Course:
     )
     stages = [replace(s, schedule=d.schedule, holds=not d.failures) for s, d in zip(lasting, found, strict=True)]
     return replace(course, stages=stages + course.stages[len(lasting) :])
+
+
+def _tidied(course: Course, prone_to_cold: Flags) -> Course:
+    return _merged(replace(course, stages=[_without_idle_islands(stage, prone_to_cold) for stage in course.stages]))
 
 
 def _without_idle_islands(stage: PlannedStage, prone_to_cold: Flags) -> PlannedStage:

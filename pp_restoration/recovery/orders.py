@@ -57,7 +57,7 @@ def best_course(planner: StagePlanner, repairs: Repairs, horizon: Horizon, clock
         started_s = clock.elapsed
         course = plan_course(planner, repairs, order, horizon, clock, to_beat)
         longest_s = max(longest_s, clock.elapsed - started_s)
-        if course is not None and (best is None or course.rank < best.rank):
+        if best is None or course.rank < best.rank:
             best = course
     assert best is not None
     return Choice(best, lower_bound, timed_out or any(stage.timed_out for stage in best.stages))
