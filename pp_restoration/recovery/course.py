@@ -122,22 +122,32 @@ def _without_idle_islands(stage: PlannedStage, prone_to_cold: Flags) -> PlannedS
 
 
 def _merged(course: Course) -> Course:
-    """Without profiles, a stage in which nothing changes is part of the one before."""
+    """Without profiles, a stage that serves the same as the one before is not worth switching for."""
     if course.horizon.step_h is not None:
         return course
     stages = course.stages[:1]
     for stage in course.stages[1:]:
         last = stages[-1]
-        same_powers = all(
-            np.allclose(a, b, rtol=0, atol=FULL_MW / 100)
-            for a, b in ((last.schedule.served, stage.schedule.served), (last.schedule.output, stage.schedule.output))
-        )
-        if same_powers and _same_state(last, stage) and np.all(last.problem.surge == stage.problem.surge):
+        if _same_supply(last, stage):
             problem = last.problem.lasting(course.horizon.lengths_h(last.start_h, stage.end_h))
             stages[-1] = replace(last, end_h=stage.end_h, problem=problem, holds=last.holds and stage.holds)
         else:
             stages.append(stage)
     return replace(course, stages=stages)
+
+
+def _same_supply(first: PlannedStage, second: PlannedStage) -> bool:
+    """Whether two stages of one step have the same damage, and all loads and units do the same in both."""
+    one, other, follows = first.schedule, second.schedule, ~first.problem.grid.units.is_root
+    powers = [(one.served, other.served), (one.output[:, follows], other.output[:, follows])]
+    flags = [(one.topology.masters, other.topology.masters), (first.supplied, second.supplied)]
+    return (
+        first.problem.damage.elements == second.problem.damage.elements
+        # The return to the normal state is made in any case.
+        and (bool(first.problem.damage.elements) or _same_state(first, second))
+        and all(np.all(a == b) for a, b in (*flags, (first.problem.surge, second.problem.surge)))
+        and all(np.allclose(a, b, rtol=0, atol=FULL_MW / 100) for a, b in powers)
+    )
 
 
 def _same_state(first: PlannedStage, second: PlannedStage) -> bool:

@@ -95,6 +95,13 @@ def test_a_remote_switch_is_followed_by_a_manual_one():
     assert recovery.status == "optimal"
 
 
+def test_a_switch_that_gains_nothing_is_left_alone():
+    net = feeder([1.0, 2.0, 4.0], **LOSSLESS)
+    net.switch["type"], net.switch["switching_h"] = ["CB", "LBS", "LBS"], [np.nan, 2.0, 1.0]
+    recovery = ppr.recover(net, {"line": [1]}, repair_h=5, isolation="switches")
+    assert recovery.stages.start_h.tolist() == [0, 2]
+
+
 def test_without_a_breaker_the_whole_supply_trips():
     net = ring()
     net.switch["switching_h"] = 1.0
