@@ -57,11 +57,12 @@ def count_operations(course: Course) -> int:
 def _name_repairs(table: pd.DataFrame, sheet: pd.DataFrame, damaged_lines: list[int]) -> None:
     """A repaired line was ordered like a closing, so that it follows the opening that makes room for it."""
     for frame in (table, sheet):
-        frame.loc[(frame.action == "close") & (frame.table == "line") & frame.element.isin(damaged_lines), "action"] = (
-            RECONNECT
-        )
+        repaired = (frame.table == "line") & frame.element.isin(damaged_lines)
+        frame.loc[repaired & (frame.action == "close"), "action"] = RECONNECT
     back = sheet.action == RECONNECT
-    sheet.loc[back, "text"] = ["Reconnect " + text.partition(" ")[2] for text in sheet.text[back]]
+    # In a mesh it never will energise a bus.
+    texts = [text.partition(" ")[2].removesuffix(" It energises no bus yet.") for text in sheet.text[back]]
+    sheet.loc[back, "text"] = [f"Reconnect {text}" for text in texts]
 
 
 def _close_again(sheet: pd.DataFrame, first_sheet: pd.DataFrame, stage: PlannedStage) -> None:

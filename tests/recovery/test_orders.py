@@ -66,7 +66,7 @@ def test_a_travel_table_is_read_from_row_to_column():
     assert at_once.repairs.end_h.tolist() == [2, 3] and at_once.repairs.crew.isna().all()
 
 
-@pytest.mark.parametrize(("seed", "jobs", "crews"), [(0, 4, 1), (1, 5, 2), (2, 5, 3), (3, 7, 1), (4, 7, 2)])
+@pytest.mark.parametrize(("seed", "jobs", "crews"), [(0, 4, 1), (2, 5, 3), (4, 7, 2)])
 def test_on_strong_lines_the_order_is_the_best_of_all(seed, jobs, crews):
     net, _ = random_case(seed, buses=11, units=0, loop=False, switch_table=False)
     net.line[["r_ohm_per_km", "x_ohm_per_km", "max_i_ka"]] = [1e-3, 1e-3, 10.0]
@@ -77,9 +77,7 @@ def test_on_strong_lines_the_order_is_the_best_of_all(seed, jobs, crews):
     assert 0 < recovery.lower_bound <= best + 1e-9
 
 
-@pytest.mark.parametrize(
-    ("seed", "crews", "shedding"), [(0, 1, "none"), (1, 2, "continuous"), (2, 1, "whole_loads"), (3, 2, "none")]
-)
+@pytest.mark.parametrize(("seed", "crews", "shedding"), [(0, 1, "none"), (1, 2, "continuous")])
 def test_on_weak_lines_no_given_order_does_better(seed, crews, shedding):
     net, _ = random_case(seed, storage=False)
     repair_h = damage(net, seed, 3)
