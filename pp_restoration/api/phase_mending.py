@@ -40,14 +40,14 @@ _STRIDES = (0.35, 0.5, 0.7, 1.0, 1.0, 1.5)
 # Where loads can be shed by phase, a further search only pays if it finds other switching.
 _IDLE_SEARCHES = 1
 # Each search leaves the rest of the time for mending what it finds.
-_SHARE_OF_TIME = 0.4
+_SHARE_OF_TIME, _SHARE_ON_A_LARGE_NET = 0.4, 0.15
 # As in the search: what an operation is worth, as a share of the weighted demand at stake.
 _OPERATION = 1e-3
 # Shedding a customer who still has the grid counts so many times.
 _FED_WEIGHT = 100
-# Where the three-phase flow has no solution, the lowest balanced voltages must rise by this much.
-_BLIND_STEP_PU = 0.02
-# Beyond so many nodes, a search takes too long to be repeated once a plan holds.
+# Where the three-phase flow has no solution, the lowest balanced voltages must rise by a step, if they are low.
+_BLIND_STEP_PU, _LOW_PU = 0.02, 0.95
+# Beyond so many nodes, a search takes too long to be repeated more than once if a plan holds.
 _LARGE_NET = 1000
 _SAME_COST, _NOTHING_MW = 1e-6, 1e-6
 
@@ -63,13 +63,15 @@ class PhaseMender:
     def __init__(self, net: pandapowerNet, optimiser: Optimiser) -> None:
         self.optimiser, self.problem = optimiser, optimiser.problem
         self.check = PhaseCheck(net, self.problem)
+        is_large = len(self.problem.fed) > _LARGE_NET and not self.problem.options.prove
+        self._share = _SHARE_ON_A_LARGE_NET if is_large else _SHARE_OF_TIME
         self._verdicts: list[Tried] = []
 
     def run(self, caps: Caps, clock: Clock, hints: Sequence[Topology]) -> Optimum:
         """The bound is that of the balanced problem, which every plan has to solve as well."""
         if not self.problem.options.ac_correction:
             return self.optimiser.run(caps, clock, hints)
-        balanced = self.optimiser.run(caps, clock.share(_SHARE_OF_TIME), hints)
+        balanced = self.optimiser.run(caps, clock.share(self._share), hints)
         first = Tried(balanced.schedule, self.verdict(balanced.schedule))
         if first.verdict.holds or not balanced.holds:
             return balanced
@@ -118,7 +120,7 @@ class PhaseMender:
     def _mended(self, first: Tried, caps: Caps, clock: Clock) -> list[Tried]:
         found, problem, latest = [self._isolated], self._exposed, first
         seen, idle = list[Topology](), 0
-        for stride in _STRIDES:
+        for searches, stride in enumerate(_STRIDES):
             topology, hopeless = latest.schedule.topology, np.zeros_like(problem.fed)
             if any(_same_switching(topology, other) for other in seen):
                 idle += 1
@@ -129,10 +131,10 @@ class PhaseMender:
             has_plan = any(tried.verdict.holds for tried in found[1:])
             if latest.verdict.holds or clock.expired or (has_plan and idle >= _IDLE_SEARCHES):
                 break
-            if has_plan and (len(problem.fed) > _LARGE_NET or self._is_close(found, first)):
+            if has_plan and ((searches and len(problem.fed) > _LARGE_NET) or self._is_close(found, first)):
                 break
             problem = self._tightened(problem, latest, stride, hopeless)
-            optimum = Optimiser(problem).run(caps, clock.share(_SHARE_OF_TIME), [topology], with_bound=False)
+            optimum = Optimiser(problem).run(caps, clock.share(self._share), [topology], with_bound=False)
             if not optimum.holds:
                 break
             found.append(latest := Tried(optimum.schedule, self.check(optimum.schedule)))
@@ -150,21 +152,31 @@ class PhaseMender:
 
     def _tightened(self, problem: Problem, tried: Tried, stride: float, hopeless: Flags) -> Problem:
         """An island that no shedding mends loses its master. Nothing rules out isolating alone, where that holds."""
+        if tried.verdict.without_earth.any():
+            # Its voltages say nothing about how far the limits must move.
+            floating = tried.schedule.topology.masters & tried.verdict.without_earth[problem.grid.units.node]
+            return without_masters(problem, floating | _behind_a_delta(problem.grid))
         (schedule, verdict), now = tried, balanced_readings(self.problem, tried.schedule)
         vm, loading, rating = (verdict.measured[name] for name in ("vm_pu", "loading_percent", "s_mva"))
         # A move within the tolerance would change nothing.
-        too_low, too_high = (_at_least(side.max(axis=2) * stride, 4 * vm.tolerance) for side in (-vm.excess, vm.excess))
+        too_low = _at_least(-vm.excess.min(axis=2) * stride, 4 * vm.tolerance)
+        # The highest phase keeps its distance from the mean as taps move, so a transformer leaves room for that.
+        branches, beyond = problem.grid.branches, np.fmax.reduce(vm.values - vm.high, axis=2)
+        at_transformer = np.isin(np.arange(len(problem.fed)), branches.node[branches.table == "trafo"])
+        too_high = np.where(at_transformer, beyond, np.nan)
+        too_high = np.where(vm.excess.max(axis=2) > 0, _at_least(beyond, 4 * vm.tolerance), too_high)
         overload = now.loading * np.nan_to_num(ratio(loading.excess, loading.values)).max(axis=2) * min(stride, 1)
-        weakest = np.nanmin(now.vm, initial=1 - _BLIND_STEP_PU, axis=1, keepdims=True)
+        weakest = np.nanmin(now.vm, initial=_LOW_PU, axis=1, keepdims=True)
         too_low = np.where(verdict.unsolved & (now.vm < weakest + _BLIND_STEP_PU), _BLIND_STEP_PU, too_low)
         problem = tighten_network(problem, now, too_low, too_high, _at_least(overload, 4 * loading.tolerance))
         problem = tighten_sources(problem, schedule, *verdict.power_excess)
         over = np.nan_to_num(ratio(rating.excess, rating.values)).max(axis=2)
         problem = with_ratings(problem, np.where(over > 0, np.abs(now.power) * (1 - over), np.inf).min(axis=0))
-        lost = hopeless | verdict.without_earth | (verdict.failing & (stride >= 1))
+        # Only a low voltage is beyond what taps and the other units of an island can mend.
+        lost = (hopeless & (vm.excess.min() < 0) & (vm.excess.max() == 0)) | (verdict.failing & (stride >= 1))
+        if not too_low.any():
+            lost |= verdict.unsolved.any(axis=0)
         problem = without_masters(problem, schedule.topology.masters & lost[problem.grid.units.node])
-        if verdict.without_earth.any():
-            problem = without_masters(problem, _behind_a_delta(problem.grid))
         isolated, sound = balanced_readings(self.problem, self._isolated.schedule), ~self._isolated.verdict.failing
         return admitting(problem, isolated, sound)
 

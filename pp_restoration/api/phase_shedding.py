@@ -18,12 +18,15 @@ from pp_restoration.dispatch.evaluate import Evaluator
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.missing_phases import may_turn_off, without_starved_loads
 from pp_restoration.problem.problem import Problem
-from pp_restoration.problem.tightening import tighten_sources
+from pp_restoration.problem.tightening import balanced_readings, tighten_network, tighten_sources, with_ratings
 
 # So many rounds may also give load back. Later ones only shed, and aim further inside the limits, so that they end.
 _FREE_ROUNDS, _MOST_ROUNDS = 5, 10
-# Of each kind of limit and each phase, a round adds the rows of so many elements: those nearest to their limit.
-_NEW_ROWS = 6
+# After so many, a current that is still too high is also put to the units.
+_ROUNDS_BY_LOADS_ALONE = 2
+# Of each kind of limit and each phase, a round adds the rows of the elements with these ranks in nearness to their
+# limit. The very nearest are neighbours and say the same, so the ranks spread out.
+_RANKS = np.unique(np.geomspace(1, 600, 30).astype(int)) - 1
 # A plan that holds is kept unless the program promises this share more of what is at stake.
 _WORTH_A_ROUND = 1e-3
 # Customers who still have the grid are shed last, and a limit gives way only where shedding cannot keep it.
@@ -32,6 +35,8 @@ _FED_WEIGHT, _BREACH_WEIGHT = 100.0, 1e4
 _LOYALTY = 1e-3
 # Without a solution there is nothing to steer by, so all loads go down to this share.
 _BACK_OFF = 0.7
+# An overvoltage of which a round leaves this share is for taps and units to mend.
+_STUBBORN = 0.5
 _SECONDS_PER_PROGRAM, _SAME_SHARE = 2.0, 1e-4
 
 Key = tuple[str, int, int, int]  # kind, snapshot, element, phase
@@ -53,7 +58,7 @@ class Shedder:
     def rounds(self, schedule: Schedule, verdict: Verdict | None, clock: Clock) -> Iterator[tuple[Schedule, Verdict]]:
         """Yield each dispatch with its verdict. Without a `verdict`, the first gives back all that it can."""
         demand, problem = self.problem.grid.loads.demand.real, self.problem
-        ceiling, most_mw = np.ones(demand.shape), {}
+        ceiling, most_mw, overvoltage = np.ones(demand.shape), {}, 0.0
         for number in range(_MOST_ROUNDS):
             if verdict is None:
                 if (found := self._dispatch(problem, ceiling, clock)) is None:
@@ -61,7 +66,8 @@ class Shedder:
                 schedule, verdict = found, self.check(found)
                 yield schedule, verdict
             share, part = ratio(schedule.served.real, demand), verdict.frames.part[0, problem.grid.loads.node]
-            if clock.expired or verdict.without_earth.any():
+            before, overvoltage = overvoltage, verdict.measured["vm_pu"].excess.max()
+            if clock.expired or verdict.without_earth.any() or overvoltage > _STUBBORN * before > 0:
                 return
             if verdict.unsolved.any():
                 relieved = verdict.unsolved[:, problem.grid.loads.node] & self.free
@@ -74,12 +80,20 @@ class Shedder:
                 most_mw[snapshot, int(part[load])] = schedule.served.real[snapshot, part == part[load]].sum()
             ceiling = self._ceilings(share, verdict, most_mw, max(number + 1 - _FREE_ROUNDS, 0))
             tighter = tighten_sources(problem, schedule, *verdict.power_excess)
+            if number >= _ROUNDS_BY_LOADS_ALONE and self._has_followers(verdict):
+                tighter = _with_room_for_units(tighter, schedule, verdict)
             gain = ((ceiling - share) * self.worth).sum()
             if verdict.holds and gain <= _WORTH_A_ROUND * self.worth.sum():
                 return
             if tighter is problem and (np.abs(ceiling - share) * self.free < _SAME_SHARE).all():
                 return
             problem, verdict = tighter, None
+
+    def _has_followers(self, verdict: Verdict) -> bool:
+        """Whether a part that fails has a unit which the dispatch can move."""
+        units, offers = self.problem.grid.units, self.problem.offers
+        movable = (offers.p_more + offers.p_less > 0).any(axis=0) & ~units.is_root & ~self.topology.masters
+        return bool((movable & verdict.failing[units.node]).any())
 
     def _dispatch(self, problem: Problem, ceiling: Floats, clock: Clock) -> Schedule | None:
         topology, loads = self.topology, problem.grid.loads
@@ -156,9 +170,21 @@ class Shedder:
         return now[free] if result.x is None else np.clip(result.x[:count], 0, 1).round(9)
 
 
+def _with_room_for_units(problem: Problem, schedule: Schedule, verdict: Verdict) -> Problem:
+    """What shedding has not relieved is loaded by a unit, or filled up again by one. The dispatch must hold it back."""
+    loading, rating = verdict.measured["loading_percent"], verdict.measured["s_mva"]
+    if not loading.excess.any() and not rating.excess.any():
+        return problem
+    now, nowhere = balanced_readings(problem, schedule), np.full(verdict.unsolved.shape, np.nan)
+    overload, excess = (np.where(m.excess > 0, m.excess + 2 * m.tolerance, 0).max(axis=2) for m in (loading, rating))
+    problem = tighten_network(problem, now, nowhere, nowhere, overload)
+    return with_ratings(problem, np.where(excess > 0, np.abs(now.power) - excess, np.inf).min(axis=0))
+
+
 def _nearest(name: str, measured: Measured) -> Iterator[Key]:
     for room in (measured.values - measured.low, measured.high - measured.values):
-        order = np.argsort(np.nan_to_num(room, nan=np.inf), axis=1, kind="stable")[:, :_NEW_ROWS]
+        order = np.argsort(np.nan_to_num(room, nan=np.inf), axis=1, kind="stable")
+        order = order[:, _RANKS[order.shape[1] > _RANKS]]
         for snapshot, rank, phase in np.ndindex(order.shape):
             row = int(order[snapshot, rank, phase])
             if np.isfinite(room[snapshot, row, phase]):

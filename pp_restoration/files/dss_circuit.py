@@ -62,9 +62,12 @@ class Circuit:
         self.as_read[element.label] = as_read
         return len(self.rows[table]) - 1
 
-    def place(self, element: Element) -> dict[str, Any]:
+    def connection(self, element: Element) -> tuple[str, str]:
         """The bus and the phases of an element with one terminal."""
-        bus, phases = self.hosts.get(element.buses[0], (element.buses[0], element.phases))
+        return self.hosts.get(element.buses[0], (element.buses[0], element.phases))
+
+    def place(self, element: Element) -> dict[str, Any]:
+        bus, phases = self.connection(element)
         return {"bus": self.index[bus], "phases": phases}
 
     def known(self, kind: str) -> list[Element]:

@@ -30,7 +30,10 @@ def add_devices(circuit: Circuit) -> None:
 
 def _add(circuit: Circuit, table: str, element: Element, as_read: dict[str, Any], **columns: Any) -> None:
     on = element.enabled and not circuit.select(element).IsOpen(1, 0)
-    circuit.add(table, element, as_read | {"closed": on}, in_service=on, **circuit.place(element), **columns)
+    bus, _ = circuit.connection(element)
+    circuit.add(
+        table, element, as_read | {"closed": on, "bus": bus}, in_service=on, **circuit.place(element), **columns
+    )
 
 
 def _drawn(circuit: Circuit, element: Element) -> complex:

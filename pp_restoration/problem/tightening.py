@@ -20,11 +20,11 @@ def balanced_readings(problem: Problem, schedule: Schedule) -> Readings:
 
 
 def tighten_network(problem: Problem, now: Readings, too_low: Floats, too_high: Floats, overload: Floats) -> Problem:
-    """Demand that voltages and loadings move from `now` by the given amounts, wherever these are above 0."""
+    """Demand that voltages and loadings move from `now` by these amounts. A negative `too_high` is room to rise."""
 
     def tightened(limits: Limits) -> Limits:
         vm_min = np.where(too_low > 0, np.fmax(limits.vm_min, now.vm + too_low), limits.vm_min)
-        vm_max = np.where(too_high > 0, np.fmin(limits.vm_max, now.vm - too_high), limits.vm_max)
+        vm_max = np.fmin(limits.vm_max, now.vm - too_high)
         loading = np.where(overload > 0, np.fmin(limits.loading, now.loading - overload), limits.loading)
         return replace(limits, vm_min=np.minimum(vm_min, vm_max), vm_max=vm_max, loading=loading)
 

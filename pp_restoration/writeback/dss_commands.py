@@ -192,6 +192,9 @@ class DssCommands:
                 if not label:
                     label = f"generator.added_{table}_{row.Index}"
                     yield f"New {label} {self._connection(row)} status=fixed"
+                elif as_read.get("bus", self.buses[row.bus]) != self.buses[row.bus]:
+                    yield from (f"Select {quoted(label)}", f"More {self._connection(row)}")
+                    as_read = {name: value for name, value in as_read.items() if name != "kv"}
                 q_mvar = self.net.res_gen.q_mvar.get(row.Index, 0) if table == "gen" else row.q_mvar * row.scaling
                 given = complex(row.p_mw * row.scaling, np.nan_to_num(q_mvar)) * (-1000 if table == "storage" else 1000)
                 # Unequal currents keep OpenDSS from converging where a unit's star point is not earthed.

@@ -197,3 +197,20 @@ def test_a_master_pays_for_the_losses_that_unbalance_adds(tmp_path):
     net = ppr.read_opendss(path)
     pp.create_sgen(net, 0, 0, max_p_mw=0.5, controllable=True, grid_forming=True)
     assert drawn_kw(replayed(path, ppr.restore(net, {"ext_grid": [0]})), "load.a") == pytest.approx([475], abs=3)
+
+
+def test_a_unit_that_has_moved_feeds_in_at_its_new_bus(tmp_path):
+    net = ppr.read_opendss(path := two_ways(tmp_path, f"New Generator.g bus1=s kv={KV} kw=600 pf=1"))
+    net.sgen["bus"] = net.load.bus[0]
+    assert drawn_kw(replayed(path, ppr.restore(net, {})), "line.main") == pytest.approx([900], abs=1)
+
+
+def test_an_island_gets_a_master_that_earths_it(tmp_path):
+    step_up = f"New Transformer.up buses=[t g] conns=[delta wye] kvs=[{KV} 0.4] kvas=[9000 9000] xhl=1"
+    net = ppr.read_opendss(path := two_ways(tmp_path, step_up))
+    for name, price in (("g", 0), ("t", 100)):
+        bus = net.bus.index[net.bus.name == name][0]
+        pp.create_sgen(net, bus, 0, max_p_mw=5, controllable=True, grid_forming=True, cost_per_mwh=price)
+    dss = replayed(path, plan := ppr.restore(net, {"ext_grid": [0]}))
+    assert plan.microgrids.master.tolist() == ["sgen:1"]
+    assert drawn_kw(dss, *LOADS) == pytest.approx([900, 300, 300], abs=1)
