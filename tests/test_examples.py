@@ -109,3 +109,8 @@ def test_reliability_upgrades(example):
     # hour, and the battery spares two loads in five 11 of those 12 hours.
     assert example.table.saidi_h.tolist() == pytest.approx([0.5, 0.5 - 0.14, 0.5 - 0.02 * 11 * 2 / 5])
     assert example.table.maifi.tolist() == pytest.approx([0, 0.14, 0])
+
+
+def test_storm_recovery(example):
+    assert example.recovery.ac.ok and example.recovery.repairs.end_h.tolist() == [3.5, 3.5, 7]
+    assert example.recovery.unserved_mwh == near(5 * 3.5)
