@@ -11,7 +11,7 @@ from tests.network.nets import change, every_element
 
 net = change(every_element(), gen={"max_p_mw": 3.0})
 pandapower.runpp(every_element(), numba=False)
-logging.basicConfig(level=logging.INFO)
+logging.basicConfig()
 
 
 def settings():

@@ -26,6 +26,11 @@ class _OldFront(ParetoFront):
         _become(self, ParetoFront, format_1.upgrade_front(state, state["plans"]))
 
 
+class _OldAcReport(AcReport):
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _become(self, AcReport, vars(AcReport(**state)))
+
+
 def _become(old: object, kind: type, state: dict[str, Any]) -> None:
     vars(old).update(state)
     object.__setattr__(old, "__class__", kind)
@@ -35,7 +40,7 @@ _MOVED: dict[str, dict[str, type]] = {
     "plan": {},
     "plan.plan": {"Plan": _OldPlan, "Origin": Origin, "Decisions": Decisions},
     "plan.edits": {"Edits": Edits, "Cells": Cells},
-    "plan.validation": {"AcReport": AcReport},
+    "plan.validation": {"AcReport": _OldAcReport},
     "studies": {},
     "studies.pareto": {"ParetoFront": _OldFront},
     "studies.evaluation": {"Evaluation": Evaluation},

@@ -90,7 +90,7 @@ class Tuning(NamedTuple):
     relaxations_per_branching: float = 10.0
     overrun_to_relax: float = 2.0  # its first round gives nearly all of the bound, so it may take longer than the plan
     least_work_to_relax: float = 1.5e8  # is always spent on that round, as a gap says little without it
-    least_work_to_prove: float = 5e8  # in a grid of small areas with firm load, where only branching closes the gap
+    least_work_to_prove: float = 5e8  # shared by the small areas of a grid: a few seconds
 
 
 TUNING = Tuning()

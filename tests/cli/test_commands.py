@@ -140,7 +140,7 @@ def test_an_interrupted_run_leaves_the_earlier_results_as_they_were(monkeypatch)
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(commands, "_write_tables", interrupt)
+    monkeypatch.setattr(commands, "write_tables", interrupt)
     Path("out").mkdir()
     Path("out/plan.json").write_text("earlier")
     assert run("run net.json --outage line:0 --out out") == 130
