@@ -52,6 +52,8 @@ class RestorationControl(Controller):
     _time: int | None = None
     _pending = False
     _aside: dict[str, pd.DataFrame] | None = None
+    # A controller that release 0.1.0 pickled follows no recovery, and has no such attribute.
+    work: dict[str, Any] | None = None
 
     def __init__(
         self, net: pandapowerNet, outages: Outages, outage_step: int, repair_step: int | None = None, **options: Any

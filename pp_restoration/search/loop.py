@@ -88,7 +88,8 @@ class Search:
         elif self.with_bound:
             work = self.annealer.work + self.annealer.work_per_dispatch * len(best.tried)
             # Where load is firm, only branching closes the gap. And a grid of one small area is a small case.
-            if prover.is_small and (options.shedding != "continuous" or share == 1):
+            # Under a budget, as in each search of a front, branching takes several times as long.
+            if prover.is_small and self.caps.cost is None and (options.shedding != "continuous" or share == 1):
                 work = max(work, share * tuning.least_work_to_prove)
             self._try("the MILP", prover.proposals(best, work, clock), clock)
         self.cut_short |= prover.hurried or clock.expired

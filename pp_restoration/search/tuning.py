@@ -87,7 +87,7 @@ class Tuning(NamedTuple):
     loss_precision_of_means: float = 0.02  # groups and relaxations are rougher than that anyway
     work_per_cubed_arc: float = 1.5  # a relaxation takes about this times the cube of its arcs
     fixed_arc: float = 0.3  # what a branch without a switch counts for in that
-    relaxations_per_branching: float = 10.0
+    relaxations_per_branching: float = 15.0
     overrun_to_relax: float = 2.0  # its first round gives nearly all of the bound, so it may take longer than the plan
     least_work_to_relax: float = 1.5e8  # is always spent on that round, as a gap says little without it
     least_work_to_prove: float = 5e8  # shared by the small areas of a grid: a few seconds
