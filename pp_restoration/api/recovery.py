@@ -12,6 +12,7 @@ from pp_restoration.files.text import FilePath
 from pp_restoration.network.timing import SAME_H
 from pp_restoration.report.page import write_recovery_report
 from pp_restoration.results.printing import html_of, text_of
+from pp_restoration.results.protection import Protection, recovery_protection
 from pp_restoration.results.recovery import RecoveryData
 from pp_restoration.results.recovery_printing import headline, sections
 from pp_restoration.writeback.replay import run_power_flow
@@ -45,6 +46,10 @@ class Recovery(RecoveryData):
         if run_pf:
             run_power_flow(work)
         commit(net, work)
+
+    def protection(self) -> Protection:
+        """Check by IEC 60909 that in every stage each fault trips the switch before it."""
+        return recovery_protection(self)
 
     def save(self, path: FilePath) -> None:
         """Write the whole recovery, with its net and profiles, as JSON that `load` reads."""

@@ -68,11 +68,16 @@ def read_customers(tables: Tables, loads: Loads) -> Floats:
     return _column(tables, loads, "customers", 1, at_least=0) * np.concatenate([np.zeros(0, bool), *in_service])
 
 
+def read_trips(tables: Tables, also: Flags | bool = False) -> Flags:
+    """Per switch. Where `trips` is empty, breakers and fuses do, and the switches in `also`."""
+    trips = np.isin([kind.strip().lower() for kind in tables.text("switch", "type")], _TRIPPING_TYPES) | also
+    # The default differs by row, so the two readings tell the empty cells from the others.
+    return np.where(trips, tables.flag("switch", "trips", True), tables.flag("switch", "trips", False))
+
+
 def read_readiness(tables: Tables, grid: Grid) -> Readiness:
     """A breaker or fuse that is normally closed can open and close again at any time."""
-    trips = np.isin([kind.strip().lower() for kind in tables.text("switch", "type")], _TRIPPING_TYPES)
-    # The default differs by row, so the two readings tell the empty cells from the others.
-    trips = np.where(trips, tables.flag("switch", "trips", True), tables.flag("switch", "trips", False))
+    trips = read_trips(tables)
     switch_h = tables.number("switch", "switching_h", 0, at_least=0, is_limit=True)
     branch_h = np.zeros(len(grid.branches))
     branch_h[grid.branches.table == "line"] = tables.number("line", "switching_h", 0, at_least=0, is_limit=True)

@@ -19,6 +19,7 @@ from pp_restoration.report.markup import asset, render
 from pp_restoration.report.netmap import NetMap, map_html
 from pp_restoration.report.plan_map import plan_map
 from pp_restoration.report.plan_steps import runs
+from pp_restoration.report.protection import protection_part
 from pp_restoration.report.recovery_charts import crews_chart, interrupted, resilience_chart, restoration_chart
 from pp_restoration.report.recovery_map import StageMaps
 from pp_restoration.report.schedules import Schedules
@@ -53,6 +54,7 @@ def write_report(
         sheet=runs(plan.sheet),
         areas=describe_areas(plan, netmap.layout.graph),
         schedules=_schedules(plan),
+        protection=protection_part(plan),
         front=front,
         front_chart=front_chart(front) if front and len(front.plans) > 1 else None,
         variants=variants,
@@ -73,6 +75,7 @@ def write_recovery_report(path: FilePath, recovery: RecoveryData) -> None:
         sheets=[(time_h, runs(sheet)) for time_h, sheet in recovery.sheet.groupby("time_h")],
         restoration_chart=restoration_chart(recovery),
         interrupted=interrupted(recovery),
+        protection=protection_part(recovery),
     )
 
 
