@@ -15,7 +15,7 @@ from pp_restoration.network.tables import Tables
 from pp_restoration.network.timeline import Timeline
 from pp_restoration.network.timing import read_cold_load, read_customers, read_readiness
 from pp_restoration.problem.options import Options
-from pp_restoration.problem.reading import read_problem
+from pp_restoration.problem.reading import read_intact
 from pp_restoration.recovery.baseline import Baseline
 from pp_restoration.recovery.horizon import Horizon
 from pp_restoration.recovery.orders import best_course
@@ -63,7 +63,7 @@ def _read_baseline(net: pandapowerNet, profiles: Profiles | Scenarios | None, op
     if options.three_phase:
         tables.problems.append(Flaw("a recovery is checked in the balanced flow only; use restore", "three_phase"))
     try:
-        intact = read_problem(net, {}, profiles, options)
+        intact = read_intact(net, profiles, options)
     except InputError as error:
         tables.problems += error.problems
     # Even a faulty net is read on, so that one error lists every fault.

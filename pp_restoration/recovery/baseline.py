@@ -33,7 +33,8 @@ class Baseline:
     def coupled(self) -> bool:
         """Whether what one stage uses can be missing in another."""
         grid = self.intact.grid
-        stores = (grid.units.stores & usable_units(grid)).any()
+        units = grid.units
+        stores = (((units.stores | units.burns) & usable_units(grid)) | (units.mobile & units.in_service)).any()
         return bool(stores or (grid.loads.program != "").any() or self.intact.options.max_cost is not None)
 
     @cached_property
@@ -71,6 +72,8 @@ class Baseline:
     def without_late_units(self, grid: Grid, fed: Flags, time_h: float) -> tuple[Grid, list[Operation]]:
         """Switch off the units that have lost the grid and have yet to arrive."""
         units = grid.units
-        late = units.in_service & ~fed[units.node] & (self.readiness.arrival_h > time_h + SAME_H)
+        arrived = self.readiness.arrival_h <= time_h + SAME_H
+        late = units.in_service & ~fed[units.node] & ~arrived
         off = [Operation(units.table[unit], int(units.index[unit]), False) for unit in np.flatnonzero(late)]
-        return replace(grid, units=replace(units, in_service=units.in_service & ~late)), off
+        units = replace(units, in_service=units.in_service & ~late, waiting=units.waiting & arrived)
+        return replace(grid, units=units), off

@@ -15,8 +15,9 @@ from pp_restoration.problem.stages import Stage
 from pp_restoration.recovery import rations
 from pp_restoration.recovery.horizon import Horizon
 from pp_restoration.recovery.planner import StagePlanner
+from pp_restoration.recovery.postings import other_postings
 from pp_restoration.recovery.repairs import Repairs, Timetable
-from pp_restoration.recovery.stage import FULL_MW, PlannedStage
+from pp_restoration.recovery.stage import FULL_MW, PlannedStage, Posting
 from pp_restoration.recovery.walk import Rationing, Walk
 
 
@@ -62,10 +63,25 @@ def plan_course(
 ) -> Course:
     """Plan all stages for one order. Little is spent on an order that cannot leave less than `to_beat` unserved."""
     timetable, intact = repairs.timetable(order), planner.baseline.intact
-    walk = Walk(planner, repairs, timetable, horizon)
-    wishes = Course(repairs, timetable, horizon, walk.stages(rations.everything(intact), clock))
-    if not planner.baseline.coupled or sum(stage.lasts for stage in wishes.stages) < 2:
-        return _merged(wishes)
+
+    def wish(posting: Posting) -> tuple[Course, Walk]:
+        walk = Walk(planner, repairs, timetable, horizon, posting)
+        return Course(repairs, timetable, horizon, walk.stages(rations.everything(intact), clock)), walk
+
+    first, walk = wish(Posting())
+    if not planner.baseline.coupled or sum(stage.lasts for stage in first.stages) < 2:
+        return _merged(first)
+    best = _rationed(first, walk, clock, to_beat)
+    if not clock.expired:
+        for posting in other_postings(first.stages, lambda held: wish(held)[0].stages):
+            to_beat = to_beat if best.faults else min(to_beat, best.weighted_unserved)
+            best = _better(best, _rationed(*wish(posting), clock, to_beat))
+    return _tidied(best, planner.baseline.cold.prone)
+
+
+def _rationed(wishes: Course, walk: Walk, clock: Clock, to_beat: float) -> Course:
+    """The best course once the stages have to share storage, fuel and money."""
+    intact = walk.baseline.intact
 
     def with_rations(rationing: Rationing) -> Course:
         return _dispatched(replace(wishes, stages=walk.stages(rationing, clock)))
@@ -73,7 +89,7 @@ def plan_course(
     best, hope = _dispatched(wishes), wishes.weighted_unserved
     margin = intact.options.mip_gap * hope + FULL_MW
     if hope - margin > to_beat and not wishes.faults:
-        return _tidied(best, planner.baseline.cold.prone)
+        return best
     if best.faults or best.weighted_unserved > hope + margin:
         best = _better(best, with_rations(rations.what_is_left(intact)))
         # Where loads can be shed, the dispatch itself saves a battery for later.
@@ -83,7 +99,7 @@ def plan_course(
         best = _better(best, with_rations(rations.nothing(intact)))
     if not best.holds:
         best = _dispatched(best, give_up_early=False)
-    return _tidied(best, planner.baseline.cold.prone)
+    return best
 
 
 def _better(first: Course, second: Course) -> Course:
@@ -141,18 +157,20 @@ def _same_supply(first: PlannedStage, second: PlannedStage) -> bool:
     one, other, follows = first.schedule, second.schedule, ~first.problem.grid.units.is_root
     powers = [(one.served, other.served), (one.output[:, follows], other.output[:, follows])]
     flags = [(one.topology.masters, other.topology.masters), (first.supplied, second.supplied)]
+    flags += [(one.topology.sites, other.topology.sites), (first.problem.surge, second.problem.surge)]
     return (
         first.problem.damage.elements == second.problem.damage.elements
         # The return to the normal state is made in any case.
         and (bool(first.problem.damage.elements) or _same_state(first, second))
-        and all(np.all(a == b) for a, b in (*flags, (first.problem.surge, second.problem.surge)))
+        and all(np.array_equal(a, b) for a, b in flags)
         and all(np.allclose(a, b, rtol=0, atol=FULL_MW / 100) for a, b in powers)
     )
 
 
 def _same_state(first: PlannedStage, second: PlannedStage) -> bool:
-    """Whether two stages have the same damage, switch state, masters and loads switched off."""
+    """Whether two stages have the same damage, switch state, taps, masters, sites and loads switched off."""
     one, other = first.schedule.topology, second.schedule.topology
     pairs = [*zip(first.positions, second.positions, strict=True), (one.masters, other.masters)]
+    pairs += [(one.taps, other.taps), (one.sites, other.sites)]
     same_flags = all(np.array_equal(a, b) for a, b in (*pairs, (first.supplied, second.supplied)))
     return same_flags and (first.out, first.late_units) == (second.out, second.late_units)

@@ -61,7 +61,9 @@ class StagePlanner:
             problem = replace(self._pose(start, horizon, start_h, end_h), protected=found.problem.protected)
             found = found._replace(problem=problem, schedule=_dispatch(problem, found.schedule.topology, situation))
         # A remembered plan may be that for other damage in the same zone.
-        problem = _with_state(found.problem, start).lasting(horizon.lengths_h(start_h, end_h))
+        problem = (
+            _with_state(found.problem, start).under(found.schedule.topology).lasting(horizon.lengths_h(start_h, end_h))
+        )
         moves = [move for _, move in operations(start.grid, start.gates.closed, found.schedule.topology.closed)]
         positions = start.positions.after(start.grid, moves)
         return PlannedStage(
@@ -123,17 +125,20 @@ def _seen_by_search(start: Start) -> list[Flags | Floats]:
     gates, grid = start.gates, start.grid
     state = [gates.closed, gates.operable, gates.together, gates.effort * gates.operable, grid.nodes.alive]
     hints = [flags for hint in start.hints for flags in (hint.closed, hint.masters, hint.loads_on, hint.units_on)]
+    state += [grid.taps.position, grid.units.node, grid.units.waiting]
     return [*state, usable_units(grid), start.fed, start.picked_up, start.surge, *hints]
 
 
 def _with_state(problem: Problem, start: Start) -> Problem:
     """The problem with the damage and the switches of `start`."""
+    units = {name: getattr(start.grid.units, name) for name in ("node", "in_service", "waiting", "regulates")}
     grid = replace(
         problem.grid,
         nodes=start.grid.nodes,
         branches=start.grid.branches,
         switches=start.grid.switches,
-        units=replace(problem.grid.units, in_service=start.grid.units.in_service),
+        taps=start.grid.taps,
+        units=replace(problem.grid.units, **units),
     )
     return replace(problem, grid=grid, damage=start.damage)
 

@@ -47,7 +47,9 @@ def what_is_left(intact: Problem, wishes: list[PlannedStage] | None = None) -> R
 def nothing(intact: Problem) -> Rationing:
     """Neither stored energy nor contracts, so that no stage leaves a debt to the next."""
     units = intact.grid.units
-    return lambda _, stages: Ration(np.where(units.stores, units.e_min, np.nan), _money_left(intact, stages), False)
+    return lambda _, stages: Ration(
+        np.where(np.isnan(units.e_start), np.nan, units.e_min), _money_left(intact, stages), False
+    )
 
 
 def energies(stages: list[PlannedStage]) -> list[Floats]:

@@ -73,6 +73,8 @@ class Reach:
         rows = rows[np.argsort(-loads.priority[rows], kind="stable")]
         demand = np.maximum(self.intact.counted[:, rows], 0)
         present = nodes[units.node] & usable_units(grid) & ((self.unit_jobs & open_jobs) == 0)
+        # A mobile unit counts at every connection point at once.
+        present = np.where(units.mobile, units.in_service & (nodes & grid.connections).any(), present)
         if not (present & units.forming).any():
             return self._expected(demand @ loads.priority[rows])
         # What a contract cuts may be made up for at another time.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pp_restoration.network.mobile import parked
 from pp_restoration.network.topology import reached, read_gates, roots
 from pp_restoration.problem.reading import with_damage
 from pp_restoration.recovery.backlog import Backlog, State
@@ -68,7 +69,7 @@ class RoughMeasure:
         damaged = self.repairs.elements(job for job in range(len(self.repairs.jobs)) if open_jobs >> job & 1)
         grid, damage = self.baseline.isolated(intact.grid, damaged, usable_h)
         fed = reached(grid, np.asarray(read_gates(grid).closed.all(axis=1)), roots(grid))
-        grid, _ = self.baseline.without_late_units(grid, fed, usable_h)
+        grid, _ = self.baseline.without_late_units(parked(grid), fed, usable_h)
         # A contract cannot act within one snapshot, so its load counts like any other.
         grid = replace(grid, loads=replace(grid.loads, program=np.full(len(grid.loads), "", object)))
         unserved, _ = estimate(with_damage(intact, grid, damage, fed))

@@ -78,6 +78,13 @@ class Ration(NamedTuple):
     contracts: bool = True
 
 
+class Posting(NamedTuple):
+    """What has been decided for the mobile units beforehand."""
+
+    sites: tuple[int, ...] = ()  # per unit, the node that it goes to on its arrival, or -1
+    held_until_h: float = 0.0  # no stage that starts earlier may send one
+
+
 class Situation(NamedTuple):
     """What a stage starts from."""
 
@@ -86,6 +93,7 @@ class Situation(NamedTuple):
     before: PlannedStage | None
     cold: Flags  # the loads that are still cold, or will be once they are picked up
     ration: Ration
+    posting: Posting
     keeps_picked_up: bool = True
 
 

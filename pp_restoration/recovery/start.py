@@ -7,6 +7,7 @@ import numpy as np
 
 from pp_restoration.arrays import Flags, Floats
 from pp_restoration.network.grid import Grid
+from pp_restoration.network.mobile import parked, placed
 from pp_restoration.network.outages import Damage
 from pp_restoration.network.topology import Gates, Operation, Topology, components, reached, read_gates, roots
 from pp_restoration.recovery.baseline import Baseline
@@ -49,9 +50,20 @@ def start_of(baseline: Baseline, situation: Situation) -> Start:
         fed, cold = before.problem.fed & before.on_grid & lit, situation.cold
         picked_up = before.on_grid & lit & situation.keeps_picked_up
         hints = _as_before(grid, gates, [as_left.closed, gates.closed], before, baseline.normal)
+    grid = parked(grid)
+    if before is not None:
+        grid = placed(grid.at_taps(before.schedule.topology.taps), before.schedule.topology.sites)
     grid, late_units = baseline.without_late_units(grid, fed, situation.start_h)
+    grid = _posted(grid, situation)
     surge = np.where(cold, baseline.cold.factor, 1.0)
     return Start(grid, gates, damage, positions, late_units, fed, picked_up, surge, hints)
+
+
+def _posted(grid: Grid, situation: Situation) -> Grid:
+    posting, units = situation.posting, grid.units
+    if situation.start_h < posting.held_until_h:
+        return replace(grid, units=replace(units, waiting=np.zeros_like(units.waiting)))
+    return placed(grid, np.where(units.waiting, posting.sites, -1)) if posting.sites else grid
 
 
 def _meshed_again(baseline: Baseline, before: PlannedStage, isolation: list[Operation]) -> Positions:

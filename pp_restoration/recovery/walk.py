@@ -11,7 +11,7 @@ from pp_restoration.network.topology import reached, read_gates, roots, usable_u
 from pp_restoration.recovery.horizon import Horizon
 from pp_restoration.recovery.planner import StagePlanner
 from pp_restoration.recovery.repairs import Repairs, Timetable
-from pp_restoration.recovery.stage import PlannedStage, Ration, Situation
+from pp_restoration.recovery.stage import PlannedStage, Posting, Ration, Situation
 
 # What the stage that starts at some time may count on, after the stages so far.
 Rationing = Callable[[float, list[PlannedStage]], Ration]
@@ -20,7 +20,10 @@ _TIME_SHARES = 3
 
 
 class Walk:
-    def __init__(self, planner: StagePlanner, repairs: Repairs, timetable: Timetable, horizon: Horizon) -> None:
+    def __init__(
+        self, planner: StagePlanner, repairs: Repairs, timetable: Timetable, horizon: Horizon, posting: Posting
+    ) -> None:
+        self.posting = posting
         self.planner, self.baseline, self.repairs, self.horizon = planner, planner.baseline, repairs, horizon
         self.repaired_h = [horizon.effect_h(time_h) for time_h in timetable.end_h]
         self.ready_h = sorted({horizon.effect_h(time_h) for time_h in self.baseline.ready_h})
@@ -52,7 +55,9 @@ class Walk:
         start_h = stages[-1].end_h if stages else 0.0
         damaged = self.repairs.elements(job for job, time_h in enumerate(self.repaired_h) if time_h > start_h)
         cold = self._warm_h(stages) > start_h
-        return Situation(start_h, damaged, stages[-1] if stages else None, cold, rationing(start_h, stages))
+        return Situation(
+            start_h, damaged, stages[-1] if stages else None, cold, rationing(start_h, stages), self.posting
+        )
 
     def _warm_h(self, stages: list[PlannedStage]) -> Floats:
         """When each load stops being cold after `stages`. One that is dark has yet to start."""
