@@ -157,11 +157,12 @@ def _same_supply(first: PlannedStage, second: PlannedStage) -> bool:
     one, other, follows = first.schedule, second.schedule, ~first.problem.grid.units.is_root
     powers = [(one.served, other.served), (one.output[:, follows], other.output[:, follows])]
     flags = [(one.topology.masters, other.topology.masters), (first.supplied, second.supplied)]
-    flags += [(one.topology.sites, other.topology.sites), (first.problem.surge, second.problem.surge)]
+    flags += [(one.topology.sites, other.topology.sites)]
     return (
         first.problem.damage.elements == second.problem.damage.elements
         # The return to the normal state is made in any case.
         and (bool(first.problem.damage.elements) or _same_state(first, second))
+        and np.array_equal(first.problem.surge, second.problem.surge)
         and all(np.array_equal(a, b) for a, b in flags)
         and all(np.allclose(a, b, rtol=0, atol=FULL_MW / 100) for a, b in powers)
     )

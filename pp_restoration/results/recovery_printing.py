@@ -20,7 +20,11 @@ def outcome(recovery: RecoveryData) -> str:
 
 
 def headline(recovery: RecoveryData) -> str:
-    return f"{outcome(recovery)} {'It holds in AC.' if recovery.ac.ok else 'It FAILS in AC.'}"
+    if not recovery.ac.ok:
+        return f"{outcome(recovery)} It FAILS in AC."
+    if not recovery.sheet.ac_ok.all():
+        return f"{outcome(recovery)} It holds in AC, but not after act {recovery.sheet.ac_ok.idxmin()}."
+    return f"{outcome(recovery)} It holds in AC."
 
 
 def hours(time_h: float) -> str:
