@@ -1,6 +1,7 @@
 """Turns a pandapower net into a Grid, and refuses by name what cannot be modelled."""
 
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -12,12 +13,13 @@ from pp_restoration.arrays import Complexes, Floats, ratio
 from pp_restoration.errors import Flaw
 from pp_restoration.network.branches import read_branches, read_switches
 from pp_restoration.network.curves import read_curves
-from pp_restoration.network.grid import Grid, Nodes, Taps
+from pp_restoration.network.grid import Grid, Nodes
 from pp_restoration.network.loads import read_loads
 from pp_restoration.network.mobile import read_connections
 from pp_restoration.network.phases import read_phases
 from pp_restoration.network.switch_ratings import rate_by_switches
 from pp_restoration.network.tables import Tables
+from pp_restoration.network.taps import read_taps
 from pp_restoration.network.timeline import Timeline
 from pp_restoration.network.transformers import characteristic, no_load_power
 from pp_restoration.network.units import read_units
@@ -89,7 +91,9 @@ def read_grid(tables: Tables, timeline: Timeline) -> Grid:
     branches, loads = read_branches(tables, vn_kv, options), read_loads(tables, timeline, nodes.alive)
     with_angles = bool(options.get("calculate_voltage_angles", True))
     units, switches = read_units(tables, timeline, with_angles), read_switches(tables, branches)
-    taps = Taps.none()
+    taps = read_taps(
+        tables, branches, partial(read_branches, vn_kv=vn_kv, options=options), partial(_shunt_power, vn_kv=vn_kv)
+    )
     connections, curves = read_connections(tables, units, len(nodes)), read_curves(tables, units)
     grid = Grid(timeline, nodes, branches, switches, loads, units, taps, connections, curves, with_angles)
     grid = replace(grid, phases=read_phases(tables, grid))

@@ -164,6 +164,8 @@ def _generators(tables: Tables, timeline: Timeline, table: str) -> Units:
     q_limits = _within_curves(tables, table, *_limits(tables, timeline, table, "q_mvar"))
     given = {"set_point": set_point, "p_min": p_min, "p_max": p_max, "price": _prices(tables, table)}
     given |= _as_master(tables, table, q_limits, p_min, p_max)
+    if balanced:
+        given |= _resources(tables, table, p_min)
     if is_gen:
         slack = tables.flag(table, "slack", False if "slack" in tables.net.gen else None)
         q_min, q_max = _range(q_limits, True, -np.inf, np.inf)
@@ -210,6 +212,7 @@ def _storage(tables: Tables, timeline: Timeline) -> Units:
         q_min=np.minimum(q_min, 0),
         q_max=np.maximum(q_max, 0),
         price=_prices(tables, "storage"),
+        mobile=tables.flag("storage", "mobile", False),
         e_start=e_start,
         e_min=np.fmin(e_min, e_start),
         e_max=e_max,
