@@ -59,6 +59,14 @@ def test_switching_order(example):
     assert steps.ac_ok.all()
 
 
+def test_mobile_generators(example):
+    # The storm leaves three zones: buses 22 to 24, 28 to 32, and 12 to 17. Each gets one unit, the largest first.
+    large, small, trailer = example.net.sgen.bus
+    assert large == 23 and small in (29, 31) and trailer in (13, 17)
+    assert example.net.res_load.p_mw[example.net.load.name == "water works"].item() == near(0.21)
+    assert example.plan.sheet.ac_ok.all() and not example.plan.sheet.text.str.contains("Too large").any()
+
+
 def test_stochastic_day(example):
     plan = example.plan
     assert (plan.steps, len(plan.scenarios)) == (2, 2)

@@ -275,3 +275,13 @@ def test_each_stage_of_a_recovery_is_checked_under_its_own_switching():
     assert far_end.switch.tolist() == [3, 0]
     assert far_end.seen_ka.tolist() == pytest.approx(lowest(GRID_MIN_OHM + np.array([13, 1]) * (HOT + 2j)))
     assert found.findings[0].startswith("In stage 2, switch 3 does not trip")
+
+
+def test_a_mobile_unit_feeds_faults_where_it_is_taken_and_nowhere_if_unused():
+    net = chain()
+    net.bus["mobile_connection"] = net.bus.index == 3
+    add_generator(net, 0, 1.0, sn_mva=1.0, k=1.5, mobile=True)
+    add_generator(net, 0, 0.01, mobile=True)
+    table = checked(net, {"line": [0]}).table
+    assert table.ikss_min_ka[1] == pytest.approx(rated_ka(1.5))
+    assert table.ikss_max_ka[0] == pytest.approx(highest(GRID_MAX_OHM))
