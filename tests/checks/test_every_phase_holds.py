@@ -214,3 +214,25 @@ def test_an_island_gets_a_master_that_earths_it(tmp_path):
     dss = replayed(path, plan := ppr.restore(net, {"ext_grid": [0]}))
     assert plan.microgrids.master.tolist() == ["sgen:1"]
     assert drawn_kw(dss, *LOADS) == pytest.approx([900, 300, 300], abs=1)
+
+
+def test_a_regulator_is_raised_before_load_is_shed_but_not_beyond_its_highest_phase(tmp_path):
+    """Phase b is 4 steps higher, and so stops a at 1.075 pu. Then 20 ohm carry 87.5 A to 0.9 pu: 787.5 kW."""
+    bank = [
+        f"New Transformer.r{node} phases=1 buses=[u.{node} r.{node}] kvs=[10 10] kvas=[5e3 5e3] xhl=0.01 %loadloss=0\n"
+        "~ maxtap=1.15 mintap=0.85 numtaps=48\n"
+        f"New RegControl.r{node} transformer=r{node} winding=2 ptratio=100 band=0.7 vreg={volts}"
+        for node, volts in ((1, 100), (2, 102.5), (3, 100))
+    ]
+    ways = (
+        line("main", "s", "t"),
+        line("head", "s", "u"),
+        line("spare", "r", "v", 20),
+        switch("tie", "v", "t", 3, False),
+    )
+    path = write(tmp_path, *ways, *bank, load("a", "t.1", 900))
+    net = ppr.read_opendss(path)
+    net.bus["max_vm_pu"] = 1.102
+    dss = replayed(path, ppr.restore(net, MAIN))
+    assert voltages(dss, "r") == pytest.approx([1.075, 1.1, 1.075], abs=5e-4)
+    assert drawn_kw(dss, "load.a") == pytest.approx([787.5], abs=4)
