@@ -61,7 +61,7 @@ class Search:
     @cached_property
     def milp_decides(self) -> bool:
         """Whether the area is so small that the MILP is left to finish. Without a bound to gain, it must be smaller."""
-        prover, few = self.area.prover, self.area.nodes.sum() <= self.tuning.small_nodes_without_bound
+        prover, few = self.area.prover, self.area.nodes.sum() <= self.tuning.tiny_nodes
         return bool(prover.is_small and prover.is_chronological and (self.with_bound or few))
 
     def find(self, clock: Clock) -> None:

@@ -39,7 +39,8 @@ class Prover:
         self.is_complete = bool(self.free.sum() == scope.switches().sum())
         self.is_small = bool(self.free.sum() <= tuning.small_links and scope.area.sum() <= tuning.small_nodes)
         self.is_chronological = self.direct or time.size <= tuning.few_snapshots
-        self.is_tiny = self.is_chronological and self.free.sum() * time.size <= tuning.tiny_links
+        few = self.free.sum() * time.size <= tuning.tiny_links and scope.area.sum() <= tuning.tiny_nodes
+        self.is_tiny = self.is_chronological and few
         self.detailed: Flags = scope.area & (
             self.direct or (self.is_chronological and scope.area.sum() <= tuning.milp_detail)
         )

@@ -70,7 +70,7 @@ class Tuning(NamedTuple):
 
     small_links: int = 45  # up to this many switches, and this many nodes, the MILP decides
     small_nodes: int = 1000
-    small_nodes_without_bound: int = 40  # as in each stage of a recovery
+    tiny_nodes: int = 40  # only this few are tiny, or left to the MILP where no bound is asked for
     tiny_links: int = 16  # up to this many switches times snapshots, it decides exactly, and also the fewest operations
     few_snapshots: int = 6  # up to this many are not worth grouping
     milp_nodes: int = 2000  # for a small case, unless `prove` is set
