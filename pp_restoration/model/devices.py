@@ -47,7 +47,6 @@ class Devices:
     The objective is kept as named tallies, each a rate per hour:
       unserved    priority times demand not served
       dropped     the part of that which falls on customers who still had the grid
-      dark        the part of it which is switched off altogether
       cost        price of units and contracts; `shed_cost` is that of shedding
       redispatch  change of set-points on the surviving grid
       drift       any other move away from the preferred power

@@ -13,7 +13,6 @@ def add_demand(devices: Devices) -> None:
     rows = np.flatnonzero(devices.area[loads.node])
     demand = devices.periods.mean(problem.counted[:, rows])
     missed = {name: rate * demand for name, rate in unserved_rates(devices, rows).items()}
-    missed["dark"] = missed["unserved"]
     devices.count(np.full(len(rows), 1.0, object), **missed)
     devices.constant(
         loads, rows, -loads.demand[:, rows], status.loads[rows], **{name: -rate for name, rate in missed.items()}
