@@ -1,6 +1,6 @@
 """Switch each move and heuristic of the annealer off, and show what the plans for the storms lose.
 
-    python -m benchmarks.ablation [--seeds 2] [VARIANT ...]
+    python -m benchmarks.ablation [--seeds 2] [--large] [VARIANT ...]
 
 Figures are in percent of the load cut off, behind the reference plans. Work is in millions of visited nodes.
 """
@@ -10,7 +10,7 @@ import statistics
 
 import pandas as pd
 
-from benchmarks.storms import STORMS
+from benchmarks.storms import STORMS, Storm
 from pp_restoration.clock import Clock
 from pp_restoration.problem.accounts import weighted_unserved
 from pp_restoration.problem.options import Caps, Options
@@ -20,6 +20,8 @@ from pp_restoration.search.optimise import expose_overstressed
 from pp_restoration.search.scope import areas
 from pp_restoration.search.tuning import TUNING, Tuning
 
+# 2,940 buses, where one round is too short. It has no reference plan, so its figures are the scores themselves.
+LARGE = Storm("lv_schutterwald", {"trafo": [12]}, (0.0, 0), (0.0, 0))
 MOVES = ("exchange", "drop", "chain", "undo", "shift")
 VARIANTS = {
     "all on": TUNING,
@@ -54,6 +56,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("variants", nargs="*", default=list(VARIANTS), metavar="VARIANT")
     parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--large", action="store_true", help="a large net in place of the storms")
     given = parser.parse_args()
     cases = [
         (
@@ -61,7 +64,7 @@ def main() -> None:
             shedding,
             expose_overstressed(read_problem(storm.net(), storm.outages, None, Options(shedding=shedding))),
         )
-        for storm in STORMS
+        for storm in ([LARGE] if given.large else STORMS)
         for shedding in ("none", "continuous")
     ]
     for name in given.variants:
