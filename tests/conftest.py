@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 
 import pp_restoration as ppr
@@ -10,3 +12,9 @@ def compiled_search():
     net = feeder([1.0, 1.0])
     add_tie(net, 0, 2, max_mva=1.5)
     ppr.restore(net, {"line": [0]})
+
+
+@pytest.fixture(scope="session", autouse=True)
+def heeded_ctrl_c():
+    """A shell starts background jobs with Ctrl-C ignored, and the tests of it would then wait in vain."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
