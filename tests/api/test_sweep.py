@@ -3,7 +3,6 @@ import importlib
 import io
 import sys
 
-import joblib
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -12,6 +11,7 @@ import pp_restoration as ppr
 from pp_restoration import sweep
 from pp_restoration.api.restorer import Restorer
 from pp_restoration.api.workers import WorkerDied
+from tests.support.cluster import dask_backend
 
 MODULE = importlib.import_module("pp_restoration.api.sweep")
 CASES = [{"line": [0]}, {"line": [1, 3]}, {"line": [0, 2]}, {"line": 2}]
@@ -84,13 +84,7 @@ def test_processes_give_the_same_rows(fork, planned):
 
 
 def test_a_dask_cluster_gives_the_same_rows(fork, planned, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **local) as cluster,
-        distributed.Client(cluster) as client,
-        joblib.parallel_config(backend="dask"),
-    ):
+    with dask_backend(tmp_path, workers=2, threads=1) as client:
         assert_rows(sweep(fork, CASES, results_dir=tmp_path / "rows"))
         ran = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert sum(ran.values()) == len(CASES)

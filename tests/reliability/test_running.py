@@ -1,6 +1,5 @@
 import logging
 
-import joblib
 import pytest
 from pytest import approx
 
@@ -8,6 +7,7 @@ import pp_restoration as ppr
 from pp_restoration import reliability
 from pp_restoration.recovery.planner import StagePlanner
 from pp_restoration.results import consequences
+from tests.support.cluster import dask_backend
 from tests.support.nets import add_tie
 
 PARTS_H = [0.5, 26 / 60, 18 / 60]  # of SAIDI, by line of `chain`
@@ -44,13 +44,7 @@ def test_processes_give_the_same_figures(chain, assessed):
 
 
 def test_a_dask_cluster_gives_the_same_figures(chain, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with (
-        distributed.LocalCluster(n_workers=1, threads_per_worker=2, local_directory=tmp_path, **local) as cluster,
-        distributed.Client(cluster) as client,
-        joblib.parallel_config(backend="dask"),
-    ):
+    with dask_backend(tmp_path, workers=1, threads=2) as client:
         assert reliability(chain).failures.saidi_h.tolist() == approx(PARTS_H)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 3
 
