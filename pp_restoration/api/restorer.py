@@ -21,9 +21,9 @@ from pp_restoration.problem.problem import Problem
 from pp_restoration.problem.reading import read_problem
 from pp_restoration.results.assemble import assemble, peak_snapshot, summarise
 from pp_restoration.results.notes import CONSTANT_POWER, has_voltage_dependent_loads
-from pp_restoration.results.order import switching_sequence
 from pp_restoration.results.plan import Summary
 from pp_restoration.results.printing import worst_violations
+from pp_restoration.results.switching.order import switching_sequence
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
 from pp_restoration.search.optimise import Optimiser, Optimum
 from pp_restoration.writeback.writing import working_copy

@@ -14,16 +14,16 @@ from pp_restoration.network.topology import usable_units
 from pp_restoration.problem.accounts import Schedule, unserved_mw
 from pp_restoration.problem.problem import Problem
 from pp_restoration.problem.reading import read_problem
-from pp_restoration.results.bottleneck_words import bottleneck_table, no_bottlenecks
-from pp_restoration.results.bottlenecks import find_bottlenecks
-from pp_restoration.results.changes import NOTICEABLE_MW
-from pp_restoration.results.order import Sequence, Step
+from pp_restoration.results.bottlenecks.find import find_bottlenecks
+from pp_restoration.results.bottlenecks.table import bottleneck_table, no_bottlenecks
 from pp_restoration.results.places import Places
 from pp_restoration.results.plan import Origin, PlanData
-from pp_restoration.results.route import Act, topology_after
-from pp_restoration.results.sheet import no_sheet, switching_sheet
-from pp_restoration.results.states import State, Verdict, as_found
+from pp_restoration.results.switching.order import Sequence, Step
+from pp_restoration.results.switching.route import Act, topology_after
+from pp_restoration.results.switching.sheet import no_sheet, switching_sheet
+from pp_restoration.results.switching.states import State, Verdict, as_found
 from pp_restoration.results.unserved import unserved_table
+from pp_restoration.results.words import NOTICEABLE_MW
 
 _SETTING = re.compile(r"(\w+) (-?\d+) to (\S+) MW(?: and (\S+) Mvar)?")
 

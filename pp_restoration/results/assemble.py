@@ -14,16 +14,16 @@ from pp_restoration.problem.accounts import Schedule, expected_cost
 from pp_restoration.problem.options import Options
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results import explain
-from pp_restoration.results.bottleneck_words import bottleneck_table
-from pp_restoration.results.bottlenecks import find_bottlenecks
+from pp_restoration.results.bottlenecks.find import find_bottlenecks
+from pp_restoration.results.bottlenecks.table import bottleneck_table
 from pp_restoration.results.figures import Figures
 from pp_restoration.results.notes import notes
-from pp_restoration.results.order import Sequence
 from pp_restoration.results.phase_words import phase_notes
 from pp_restoration.results.places import Places
 from pp_restoration.results.plan import Decisions, Headline, Origin, PlanData, Summary
-from pp_restoration.results.sheet import switching_sheet
-from pp_restoration.results.switching import switching_table
+from pp_restoration.results.switching.order import Sequence
+from pp_restoration.results.switching.sheet import switching_sheet
+from pp_restoration.results.switching.table import switching_table
 from pp_restoration.results.unserved import unserved_table
 from pp_restoration.scenarios.profiles import Scenarios
 from pp_restoration.search.optimise import Optimum

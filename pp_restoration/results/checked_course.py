@@ -17,7 +17,7 @@ from pp_restoration.recovery.stage import PlannedStage
 from pp_restoration.results.assemble import check, status_of
 from pp_restoration.results.recovery import RecoveryHeadline, RecoverySummary
 from pp_restoration.results.supply import Supply
-from pp_restoration.results.transitions import count_operations
+from pp_restoration.results.switching.transitions import count_operations
 
 
 def settled(baseline: Baseline, stage: PlannedStage) -> Problem:

@@ -10,8 +10,8 @@ from pp_restoration.network.grid import Elements
 from pp_restoration.network.topology import components, roots, usable_units
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.bottleneck_words import column_of, name_of
-from pp_restoration.results.bottlenecks import Bottleneck
+from pp_restoration.results.bottlenecks.find import Bottleneck
+from pp_restoration.results.bottlenecks.table import column_of, name_of
 from pp_restoration.results.tap_hints import overstress_hint, tap_hint
 from pp_restoration.results.words import joined, listing
 

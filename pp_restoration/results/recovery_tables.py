@@ -12,7 +12,7 @@ from pp_restoration.results.figures import texts
 from pp_restoration.results.places import Places
 from pp_restoration.results.recovery import RecoveryData, RecoveryOrigin, TimedEdits
 from pp_restoration.results.recovery_notes import recovery_notes
-from pp_restoration.results.transitions import switching_of
+from pp_restoration.results.switching.transitions import switching_of
 from pp_restoration.scenarios.profiles import Scenarios
 
 _STAGE_COLUMNS = {

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+# A smaller power is the solver's noise, and not worth a word.
+NOTICEABLE_MW = 1e-5
 # Control codes, lone surrogates, line separators, and the marks that turn the direction of writing around.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028-\u202e\u2066-\u2069]")
 

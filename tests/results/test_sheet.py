@@ -11,9 +11,9 @@ from pp_restoration.network.topology import Operation, closed_after
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.options import Options
 from pp_restoration.problem.reading import read_problem
-from pp_restoration.results.order import switching_sequence
 from pp_restoration.results.places import Places
-from pp_restoration.results.sheet import switching_sheet
+from pp_restoration.results.switching.order import switching_sequence
+from pp_restoration.results.switching.sheet import switching_sheet
 from tests.support import physics, wiring
 from tests.support.islands import GRID_LOST, close_to, island
 from tests.support.nets import LOSSLESS, add_battery, add_generator, add_line, add_tie, clone, feeder

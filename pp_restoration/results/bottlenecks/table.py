@@ -5,12 +5,11 @@ import pandas as pd
 
 from pp_restoration.flow.limits import MW_TOLERANCE
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.bottlenecks import Bottleneck
-from pp_restoration.results.changes import NOTICEABLE_MW
-from pp_restoration.results.headroom import EASING, Limit
+from pp_restoration.results.bottlenecks.find import Bottleneck
+from pp_restoration.results.bottlenecks.headroom import EASING, Limit
 from pp_restoration.results.places import Places
 from pp_restoration.results.tap_hints import tap_hint
-from pp_restoration.results.words import energy, rounded
+from pp_restoration.results.words import NOTICEABLE_MW, energy, rounded
 
 _COLUMNS = {
     **{"table": object, "element": int, "name": object, "quantity": object, "limit": float, "value": float},

@@ -13,10 +13,10 @@ from pp_restoration.network.topology import Topology, read_gates
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
 from pp_restoration.recovery.positions import Positions
-from pp_restoration.results.changes import NOTICEABLE_MW
-from pp_restoration.results.load_steps import openings, with_loads_held
-from pp_restoration.results.route import TAP_ACTIONS, Act, Move, Pickup, Route
-from pp_restoration.results.states import Judge, State, adopt, as_found, nearest_dispatch, parts
+from pp_restoration.results.switching.load_steps import openings, with_loads_held
+from pp_restoration.results.switching.route import TAP_ACTIONS, Act, Move, Pickup, Route
+from pp_restoration.results.switching.states import Judge, State, adopt, as_found, nearest_dispatch, parts
+from pp_restoration.results.words import NOTICEABLE_MW
 
 
 class Step(NamedTuple):

@@ -12,8 +12,9 @@ from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.network.topology import Operation, Topology, components, operations
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.changes import NOTICEABLE_MW, Change
-from pp_restoration.results.states import State, parts
+from pp_restoration.results.switching.changes import Change
+from pp_restoration.results.switching.states import State, parts
+from pp_restoration.results.words import NOTICEABLE_MW
 
 # A load that would take more rows than this is no longer taken up step by step, but reported.
 _MOST_ROWS_PER_LOAD = 20

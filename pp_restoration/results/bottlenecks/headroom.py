@@ -11,7 +11,7 @@ from pp_restoration.flow.solver import State
 from pp_restoration.network.topology import roots
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.reach import Reach
+from pp_restoration.results.bottlenecks.reach import Reach
 
 EASING = 0.1
 # A limit counts as reached within this share of its easing: at 98 % of a rating, say.

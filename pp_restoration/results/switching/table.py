@@ -7,11 +7,12 @@ import pandas as pd
 
 from pp_restoration.arrays import Floats
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.changes import NOTICEABLE_MW, Change, changes
-from pp_restoration.results.load_steps import too_large_step
-from pp_restoration.results.order import Sequence, Step
 from pp_restoration.results.places import Places
-from pp_restoration.results.states import State, adopt
+from pp_restoration.results.switching.changes import Change, changes
+from pp_restoration.results.switching.load_steps import too_large_step
+from pp_restoration.results.switching.order import Sequence, Step
+from pp_restoration.results.switching.states import State, adopt
+from pp_restoration.results.words import NOTICEABLE_MW
 
 _COLUMNS = {
     **{"action": object, "table": object, "element": int, "name": object, "restored_mw": float, "served_mw": float},

@@ -15,9 +15,9 @@ from scipy.optimize import linprog
 from pp_restoration.arrays import Flags, Floats
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.headroom import EASING, Headroom, Limit, easing
-from pp_restoration.results.leeway import Leeway
-from pp_restoration.results.reach import LIVE
+from pp_restoration.results.bottlenecks.headroom import EASING, Headroom, Limit, easing
+from pp_restoration.results.bottlenecks.leeway import Leeway
+from pp_restoration.results.bottlenecks.reach import LIVE
 
 # Lumps get a power flow of their own up to this many values in all, the smallest first. The rest make do with slopes.
 _EXACT_VALUES = 20_000

@@ -10,11 +10,11 @@ from pp_restoration.flow.limits import MW_TOLERANCE
 from pp_restoration.network.topology import live_parts, roots
 from pp_restoration.problem.accounts import Schedule, unserved_mw
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.changes import NOTICEABLE_MW
-from pp_restoration.results.gains import Gains, Outcome
-from pp_restoration.results.headroom import REACHED, Headroom, Limit
-from pp_restoration.results.leeway import Leeway
-from pp_restoration.results.reach import LIVE, reach
+from pp_restoration.results.bottlenecks.gains import Gains, Outcome
+from pp_restoration.results.bottlenecks.headroom import REACHED, Headroom, Limit
+from pp_restoration.results.bottlenecks.leeway import Leeway
+from pp_restoration.results.bottlenecks.reach import LIVE, reach
+from pp_restoration.results.words import NOTICEABLE_MW
 
 # So many snapshots stand for all, and fewer in a part with so many nodes that they would exceed the values.
 _MOST_SNAPSHOTS, _MOST_VALUES = 6, 5_000

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pp_restoration.arrays import Flags, Floats
-from pp_restoration.results.changes import NOTICEABLE_MW, Change
-from pp_restoration.results.isolating import Isolating
-from pp_restoration.results.load_steps import in_steps, too_large_change, too_large_step
-from pp_restoration.results.order import Sequence, Step
 from pp_restoration.results.places import Places
-from pp_restoration.results.states import State
-from pp_restoration.results.switching import served_mw, with_changes
-from pp_restoration.results.words import counted, listing, rounded
+from pp_restoration.results.switching.changes import Change
+from pp_restoration.results.switching.isolating import Isolating
+from pp_restoration.results.switching.load_steps import in_steps, too_large_change, too_large_step
+from pp_restoration.results.switching.order import Sequence, Step
+from pp_restoration.results.switching.states import State
+from pp_restoration.results.switching.table import served_mw, with_changes
+from pp_restoration.results.words import NOTICEABLE_MW, counted, listing, rounded
 
 _COLUMNS = {
     **{"action": object, "table": object, "element": int, "name": object, "bus": int, "place": object, "text": object},

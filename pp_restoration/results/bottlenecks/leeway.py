@@ -9,7 +9,7 @@ from pp_restoration.arrays import Complexes, Flags, Floats, Ints, ratio
 from pp_restoration.network.topology import roots, usable_units
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.reach import LIVE, Reach
+from pp_restoration.results.bottlenecks.reach import LIVE, Reach
 
 # As in the plan, a customer who still has the grid comes before any who does not.
 _ON_THE_GRID = 1e3

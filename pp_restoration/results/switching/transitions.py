@@ -14,11 +14,11 @@ from pp_restoration.problem.problem import Problem
 from pp_restoration.recovery.course import Course
 from pp_restoration.recovery.positions import Positions
 from pp_restoration.recovery.stage import PlannedStage
-from pp_restoration.results.order import Sequence, switching_sequence
 from pp_restoration.results.places import Places
-from pp_restoration.results.sheet import switching_sheet
-from pp_restoration.results.states import adopt, as_found, nearest_dispatch
-from pp_restoration.results.switching import switching_table
+from pp_restoration.results.switching.order import Sequence, switching_sequence
+from pp_restoration.results.switching.sheet import switching_sheet
+from pp_restoration.results.switching.states import adopt, as_found, nearest_dispatch
+from pp_restoration.results.switching.table import switching_table
 from pp_restoration.results.words import joined
 
 RECONNECT = "reconnect"

@@ -8,8 +8,7 @@ from pp_restoration.arrays import Flags
 from pp_restoration.network.grid import Grid
 from pp_restoration.network.topology import usable_units
 from pp_restoration.problem.accounts import Schedule
-
-NOTICEABLE_MW = 1e-5
+from pp_restoration.results.words import NOTICEABLE_MW
 
 
 class Change(NamedTuple):
