@@ -1,4 +1,4 @@
-"""Print the figures that docs/studies.md sets beside those of Gilani et al. (2022).
+"""Print the figures that docs/explanation/studies.md sets beside those of Gilani et al. (2022).
 
     python -m benchmarks.paper
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[1]
-MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PAGES = [*MANUAL, ROOT / "examples/README.md", *sorted(ROOT.glob("networks/**/README.md"))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 LAST_EQUATION = 87
@@ -81,21 +81,21 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_model_page_lists_every_equation_once():
-    section = prose("docs/model.md").split("## The equations in the code")[1].split("\n## ")[0]
+    section = prose("docs/explanation/model.md").split("## The equations in the code")[1].split("\n## ")[0]
     spans = re.findall(r"^\| (\d+)(?:-(\d+))? \|", section, re.MULTILINE)
     listed = [number for first, last in spans for number in range(int(first), int(last or first) + 1)]
     assert listed == list(range(1, LAST_EQUATION + 1))
 
 
 def test_the_functions_on_the_model_page_exist():
-    dotted = re.findall(r"`(\w+(?:\.\w+){2,})`", prose("docs/model.md"))
+    dotted = re.findall(r"`(\w+(?:\.\w+){2,})`", prose("docs/explanation/model.md"))
     names = {name for name in dotted if not name.startswith("plan.ac.")}  # Those are fields of a Plan.
     assert names
     assert [name for name in names if not callable(pkgutil.resolve_name(f"pp_restoration.{name}"))] == []
 
 
 def test_the_results_page_names_every_field_and_column(run_examples):
-    made = run_examples(ROOT / "docs/results.md")
+    made = run_examples(ROOT / "docs/reference/results.md")
     plan = made["plan"]
     names, tables = set(), [plan.correction(), made["table"]]
     for result in (plan, plan.ac, made["front"], made["result"]):
@@ -103,5 +103,9 @@ def test_the_results_page_names_every_field_and_column(run_examples):
         names.update(public)
         tables += [value for name in public if isinstance(value := getattr(result, name), pd.DataFrame)]
     names.update(column for table in tables for column in table.columns)
-    written = {word for code in re.findall(r"`([^`]+)`", prose("docs/results.md")) for word in re.findall(r"\w+", code)}
+    written = {
+        word
+        for code in re.findall(r"`([^`]+)`", prose("docs/reference/results.md"))
+        for word in re.findall(r"\w+", code)
+    }
     assert names - written == set()

@@ -27,7 +27,7 @@ from pp_restoration.problem.reading import read_problem
 from pp_restoration.recovery.reading import split_work
 from pp_restoration.writeback.writing import reset, working_copy
 
-# The version of the attributes that pandapower stores with a net. docs/timeseries.md lists them.
+# The version of the attributes that pandapower stores with a net. docs/reference/formats.md lists them.
 FORMAT = 2
 _STORED = ("index", "matching_params", "outages", "outage_step", "repair_step", "options", "plan_steps", "charges")
 

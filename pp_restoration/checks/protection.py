@@ -1,4 +1,4 @@
-"""Checks that under a plan's switching each fault trips the switch before it. docs/protection.md has the method."""
+"""Checks that each fault trips the switch before it. docs/explanation/protection.md has the method."""
 
 from dataclasses import replace
 from typing import NamedTuple

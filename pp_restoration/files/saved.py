@@ -1,4 +1,4 @@
-"""Save plans, fronts and recoveries as versioned JSON, and load them again. docs/reports.md describes the format.
+"""Save plans, fronts and recoveries as versioned JSON, and load them. docs/reference/formats.md has the format.
 
 Every stored name is either public or spelt out here, so internal classes can change without changing the format.
 """

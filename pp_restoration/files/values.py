@@ -1,4 +1,4 @@
-"""Tables, arrays and plain values as strict JSON, without loss. docs/reports.md describes the encoding.
+"""Tables, arrays and plain values as strict JSON, without loss. docs/reference/formats.md describes the encoding.
 
 pandas and pandapower round floats and turn infinity into NaN, and pandapower imports the classes that a file names.
 """

@@ -91,7 +91,7 @@ class Summary(Headline):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PlanData(Headline):
-    """All that a `Plan` holds. docs/results.md describes the fields."""
+    """All that a `Plan` holds. docs/reference/results.md describes the fields."""
 
     time_s: float
     outages: dict[str, list[int]]

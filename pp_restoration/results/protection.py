@@ -19,7 +19,7 @@ _PRINTED_FINDINGS = 12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Protection:
-    """Whether faults trip the switches before them. docs/protection.md describes the table."""
+    """Whether faults trip the switches before them. docs/how-to/protection.md describes the table."""
 
     table: pd.DataFrame
     _places: Places

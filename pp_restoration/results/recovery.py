@@ -60,7 +60,7 @@ class RecoverySummary(RecoveryHeadline):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RecoveryData(RecoveryHeadline):
-    """All that a `Recovery` holds. docs/recovery.md describes the fields."""
+    """All that a `Recovery` holds. docs/how-to/recovery.md describes the fields."""
 
     time_s: float
     outages: dict[str, list[int]]

@@ -1,7 +1,7 @@
 """The undo record of a written plan, and how it is played back.
 
 The record is the table `net.pp_restoration`. Each row holds the format's version and one change as JSON text, which
-survives every way that pandapower stores a net. docs/input.md describes the format.
+survives every way that pandapower stores a net. docs/reference/formats.md describes the format.
 """
 
 import json

@@ -16,7 +16,7 @@ from pp_restoration.network.tables import Tables
 from tests.network.nets import change, every_element
 from tests.support.nets import empty_net
 
-MANUAL = Path(__file__).parents[2] / "docs/input.md"
+MANUAL = Path(__file__).parents[2] / "docs/reference/input.md"
 
 
 @pytest.fixture(scope="module")

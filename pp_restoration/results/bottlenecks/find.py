@@ -1,4 +1,4 @@
-"""The limits that keep load dark, and what easing each would bring back. docs/results.md describes the method."""
+"""The limits that keep load dark, and what easing each brings back. docs/explanation/bottlenecks.md has the method."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
