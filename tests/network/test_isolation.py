@@ -7,6 +7,7 @@ import pp_restoration as ppr
 from tests.network.nets import change, every_element
 from tests.support.nets import add_generator, add_tie, feeder
 from tests.support.promises import broken_promises, checked_restore, written
+from tests.support.wiring import fault_zone
 
 
 def ring():
@@ -19,7 +20,8 @@ def ring():
 def isolated(net, outages, lost_buses):
     plan = ppr.restore(net, outages, isolation="switches", write_to_net=False)
     assert plan.buses.index[plan.buses.lost].tolist() == lost_buses
-    assert broken_promises(net, outages, plan, lost_buses=lost_buses) == []
+    assert fault_zone(net, outages) == set(lost_buses)
+    assert broken_promises(net, outages, plan, isolation="switches") == []
     assert plan.ac.ok
     return plan
 

@@ -5,7 +5,7 @@ import math
 import pandapower as pp
 
 from tests.support.nets import clone
-from tests.support.wiring import cell, live_buses
+from tests.support.wiring import cell, connection_points, live_buses
 
 VOLTAGE_TOLERANCE_PU = 5e-4
 LOADING_TOLERANCE_PERCENT = 0.5
@@ -41,23 +41,24 @@ def at_step(net, day, step):
     return now
 
 
-def result(net, table, index, column, missing=math.nan):
-    value = net[f"res_{table}"].get(column, {}).get(index, math.nan)
-    return missing if math.isnan(value) else value
+def _cells(table, column):
+    """The cells of an optional column that are not empty, by index."""
+    return table[column].dropna().to_dict() if column in table else {}
 
 
 def powers(net):
     """Complex power by (table, index), with stand-ins under the element they replace. Storage counts as generation."""
     found = {}
     for table in ("load", "motor", "asymmetric_load", "ext_grid", "storage", "sgen", "gen"):
+        p_mw, q_mvar = (_cells(net[f"res_{table}"], column) for column in ("p_mw", "q_mvar"))
         for index, element in _identities(net, table).items():
-            power = complex(result(net, table, index, "p_mw", 0.0), result(net, table, index, "q_mvar", 0.0))
+            power = complex(p_mw.get(index, 0.0), q_mvar.get(index, 0.0))
             found[element] = found.get(element, 0) + (-power if table == "storage" else power)
     return found
 
 
 def _identities(net, table):
-    labels = net[table].get("stands_in_for", {})
+    labels = _cells(net[table], "stands_in_for")
     parts = {i: labels[i].split(":") if isinstance(labels.get(i), str) else (table, i) for i in net[table].index}
     return {index: (name, int(number)) for index, (name, number) in parts.items()}
 
@@ -70,19 +71,20 @@ def masters(net):
 
 def network_faults(healthy, planned):
     """A limit that the healthy net breaks is moved to the healthy value."""
+    lows, highs = (_cells(healthy.bus, column) for column in ("min_vm_pu", "max_vm_pu"))
+    usual, actual = (_cells(net.res_bus, "vm_pu") for net in (healthy, planned))
     for bus in sorted(live_buses(planned)):
-        row, before = healthy.bus.loc[bus], result(healthy, "bus", bus, "vm_pu", 1.0)
+        before, vm_pu = usual.get(bus, 1.0), actual.get(bus, math.nan)
         # pandapower fills 0 and 2 into the rows that were given no limit.
-        low, high = cell(row, "min_vm_pu", 0) or 0.9, cell(row, "max_vm_pu", 2)
+        low, high = lows.get(bus) or 0.9, highs.get(bus, 2)
         low, high = min(low, before), max(1.1 if high == 2 else high, before)
-        vm_pu = result(planned, "bus", bus, "vm_pu")
         if not low - VOLTAGE_TOLERANCE_PU <= vm_pu <= high + VOLTAGE_TOLERANCE_PU:
             yield f"voltage of bus {bus} is {vm_pu:.4f} pu"
     for table in ("line", "trafo", "trafo3w"):
-        stated = healthy[table].get("max_loading_percent", {})
-        for index in healthy[table].index:
-            before, now = (result(net, table, index, "loading_percent", 0.0) for net in (healthy, planned))
-            if now > max(cell(stated, index, 0) or 100, before) + LOADING_TOLERANCE_PERCENT:
+        stated = _cells(healthy[table], "max_loading_percent")
+        usual, actual = (_cells(net[f"res_{table}"], "loading_percent") for net in (healthy, planned))
+        for index, now in actual.items():
+            if now > max(stated.get(index) or 100, usual.get(index, 0.0)) + LOADING_TOLERANCE_PERCENT:
                 yield f"loading of {table} {index} is {now:.1f} %"
 
 
@@ -131,3 +133,14 @@ def unit_faults(healthy, planned):
                     yield f"{name} of {table} {index} is {value:.4f}"
             if is_master and not cell(row, "grid_forming", table == "gen"):
                 yield f"{table} {index} is a master but not grid-forming"
+            if is_master and (reserve := cell(row, "reserve_percent", 0.0) / 100):
+                rating = min(p_limits[1], cell(row, "sn_mva", math.inf))
+                if power.real > (1 - reserve) * rating + margin:
+                    yield f"{table} {index} gives its reserve"
+            is_working = is_master or abs(power) > POWER_TOLERANCE_MW
+            if (
+                is_working
+                and cell(row, "mobile", False)
+                and planned[table].bus[index] not in connection_points(healthy)
+            ):
+                yield f"{table} {index} runs away from a connection point"

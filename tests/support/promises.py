@@ -3,7 +3,7 @@
     plan = checked_restore(net, outages, shedding="none")        # asserts; leaves `net` as it is
     assert broken_promises(net, outages, plan, profiles) == []   # `net` holds no plan
 
-Outages are lists of indices. With `isolation="switches"`, list the buses of the fault zone under `lost_buses`.
+Outages are lists of indices.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ from tests.support.wiring import cell
 
 def checked_restore(net, outages, **options):
     plan = ppr.restore(net, outages, write_to_net=False, **options)
-    given = {name: options[name] for name in ("profiles", "step_h", "shedding") if name in options}
+    given = {name: options[name] for name in ("profiles", "step_h", "shedding", "isolation") if name in options}
     assert broken_promises(net, outages, plan, **given) == []
     assert plan.ac.ok
     return plan
@@ -30,10 +30,13 @@ def written(net, plan, step=None, scenario=None):
     return planned
 
 
-def broken_promises(net, outages, plan, profiles=None, step_h=1.0, shedding="continuous", lost_buses=(), steps=None):
+def broken_promises(
+    net, outages, plan, profiles=None, step_h=1.0, shedding="continuous", isolation="element", steps=None
+):
     """A sentence for each fault. Naming some `steps` saves time, but skips all that needs the whole horizon."""
     days = [profiles or {}] if isinstance(profiles, dict | None) else list(profiles.profiles)
     chances = [1.0] if isinstance(profiles, dict | None) else list(profiles.probabilities)
+    lost_buses = wiring.fault_zone(net, outages) if isolation == "switches" else ()
     lost = outages | {"bus": [*outages.get("bus", []), *lost_buses]}
     first = written(net, plan, 0, 0)
     faults, expected = list(switching_faults(net, outages, first, lost_buses)), np.zeros(2)
@@ -66,11 +69,14 @@ def switching_faults(net, outages, planned, lost_buses=()):
         yield f"{table} {index} cannot be operated"
     for table, index in sorted(wiring.in_new_loops(net, planned)):
         yield f"{table} {index} is in a new loop or between two sources"
+    yield from wiring.position_faults(net, planned)
 
 
 def _snapshot_faults(healthy, planned, first):
     if wiring.moved(first, planned) or physics.masters(first) != physics.masters(planned):
         yield "the topology is not that of the first step"
+    if wiring.positions(first) != wiring.positions(planned):
+        yield "taps, banks or mobile units are not where they were in the first step"
     if not physics.run_flow(planned):
         yield "the power flow diverges"
         return
@@ -91,16 +97,16 @@ class _Horizon:
         self.net, self.lost, self.step_h, self.healthy = net, lost, step_h, [healthy for healthy, _ in pairs]
         self.usual, self.actual = (_by_element([physics.powers(n) for n in nets]) for nets in zip(*pairs, strict=True))
         self.fed, self.live = wiring.grid_buses(wiring.with_damage(net, lost)), wiring.live_buses(pairs[0][1])
-        for index in net.load.index[net.load.in_service & net.load.bus.map(net.bus.in_service)]:
-            rows = [now.load.loc[index] for now in self.healthy]
-            self.usual["load", index] = np.array([complex(row.p_mw, row.q_mvar) * row.scaling for row in rows])
+        demand = np.array([(now.load.p_mw + 1j * now.load.q_mvar) * now.load.scaling for now in self.healthy])
+        for row in np.flatnonzero(net.load.in_service & net.load.bus.map(net.bus.in_service)):
+            self.usual["load", net.load.index[row]] = demand[:, row]
 
     def unserved(self):
         total = np.zeros(2)
         for (table, index), demand in self.usual.items():
             if table in ("load", "motor", "asymmetric_load") and demand.real.sum() > 0:
                 missed = (demand - self.actual[table, index]).real.sum() * self.step_h
-                total += missed, missed * cell(self.net[table].loc[index], "priority", 1.0)
+                total += missed, missed * cell(self.net[table].get("priority", {}), index, 1.0)
         return total
 
     def faults(self, shedding):
@@ -121,6 +127,10 @@ class _Horizon:
             as_before = storage.bus in self.fed and np.allclose(power, set_points)
             if not as_before and (fault := schedules.energy_fault(storage, power, self.step_h)):
                 yield f"storage {index} {fault}"
+        for table in ("gen", "sgen"):
+            for index, unit in self.net[table].iterrows():
+                if schedules.burns_too_much(unit, self.actual[table, index].real, self.step_h):
+                    yield f"{table} {index} burns more than its fuel"
 
     def _load_fault(self, load, demand, served, shedding):
         if np.abs((served * demand.conj()).imag).max() > POWER_TOLERANCE_MW * np.abs(demand).max():

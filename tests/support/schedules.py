@@ -1,4 +1,4 @@
-"""The rules that tie the steps of one scenario together: contracts and stored energy."""
+"""The rules that tie the steps of one scenario together: contracts, stored energy and fuel."""
 
 import numpy as np
 
@@ -54,3 +54,8 @@ def energy_fault(storage, generated_mw, step_h):
     if energy.min() < min(cell(storage, "min_e_mwh", 0.0), start) - margin - POWER_TOLERANCE_MW:
         return "runs below empty"
     return "is overfilled" if energy.max() > storage.max_e_mwh + margin + POWER_TOLERANCE_MW else None
+
+
+def burns_too_much(unit, generated_mw, step_h):
+    fuel_mwh = cell(unit, "fuel_mwh", np.inf)
+    return (np.maximum(generated_mw, 0) * step_h).sum() > fuel_mwh * (1 + ENERGY_TOLERANCE) + POWER_TOLERANCE_MW

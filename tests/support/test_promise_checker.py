@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+import pandapower as pp
 import pytest
 
 from tests.support.nets import add_battery, add_generator, add_tie, feeder, profile, set_cells
 from tests.support.promises import broken_promises
+from tests.support.resources import add_regulator
 
 OUTAGE = {"line": [1]}
 
@@ -90,3 +92,32 @@ def test_a_broken_contract_is_caught(net, program, kept, broken):
     set_cells(net.load, 1, dr_program=program, dr_shift_h=1.0)
     plans = [Forged(CLOSE_TIE | {("load", 1, "p_mw"): mw}, 2 - sum(mw), 2 - sum(mw)) for mw in (kept, broken)]
     assert [len(broken_promises(net, OUTAGE, plan, profile(load={0: [1, 1]}))) for plan in plans] == [0, 1]
+
+
+RUN_GENERATOR = CLOSE_TIE | {("sgen", 0, "p_mw"): 0.5}
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "finding"),
+    [
+        ({("sgen", "fuel_mwh"): 0.49}, RUN_GENERATOR, "sgen 0 burns more than its fuel"),
+        ({("sgen", "mobile"): True}, RUN_GENERATOR, "sgen 0 runs away from a connection point"),
+        ({("sgen", "mobile"): True}, CLOSE_TIE | {("sgen", 0, "bus"): 1}, "bus of sgen 0 cannot be set to 1"),
+        ({("bus", "mobile_connection"): True}, CLOSE_TIE | {("sgen", 0, "bus"): 1}, "bus of sgen 0 cannot be set"),
+        ({}, CLOSE_TIE | {("trafo", 0, "tap_pos"): 1}, "tap_pos of trafo 0 cannot be set to 1"),
+        ({("trafo", "tap_operable"): True}, CLOSE_TIE | {("trafo", 0, "tap_pos"): 5}, "cannot be set to 5"),
+    ],
+)
+def test_a_misused_resource_is_caught(net, columns, cells, finding):
+    add_regulator(net, 0, pp.create_bus(net, 20.0))
+    for (table, column), value in columns.items():
+        net[table][column] = value
+    (fault,) = broken_promises(net, OUTAGE, Forged(cells))
+    assert finding in fault
+
+
+def test_a_live_fault_zone_is_caught(net):
+    """Line 1 has its only switch at bus 1, so bus 2 is lost with it."""
+    assert "bus 2 is live inside the fault zone" in broken_promises(
+        net, OUTAGE, Forged(CLOSE_TIE), isolation="switches"
+    )

@@ -8,6 +8,12 @@ from tests.support.nets import clone
 # Every slack hangs on this node, so two sources in parallel form a loop like any other.
 EARTH = "earth"
 _MOVABLE = ("switch", "line")
+_SET_ONCE = (
+    ("trafo", "tap_pos"),
+    ("trafo3w", "tap_pos"),
+    ("shunt", "step"),
+    *((table, "bus") for table in ("gen", "sgen", "storage")),
+)
 _TERMINALS = {
     "line": ("l", ["from_bus", "to_bus"]),
     "trafo": ("t", ["hv_bus", "lv_bus"]),
@@ -83,14 +89,62 @@ def _is_element(node):
 
 
 def switchable_lines(net):
-    return [index for index, line in net.line.iterrows() if cell(line, "switchable", net.switch.empty)]
+    flags = net.line.get("switchable", {})
+    return [index for index in net.line.index if cell(flags, index, net.switch.empty)]
 
 
 def operable_switches(net):
-    return [index for index, switch in net.switch.iterrows() if cell(switch, "operable", True)]
+    flags = net.switch.get("operable", {})
+    return [index for index in net.switch.index if cell(flags, index, True)]
 
 
 def moved(before, after):
     """The switches and lines whose state differs, as (table, index)."""
     states = {table: (before[table][state_column(table)], after[table][state_column(table)]) for table in _MOVABLE}
     return {(table, index) for table, (old, new) in states.items() for index in old.index[old != new[old.index]]}
+
+
+def fault_zone(net, outages, may_open=None):
+    """The buses that no switch parts from a damaged bus, line or transformer. By default each operable one may open."""
+    may_open = set(operable_switches(net) if may_open is None else may_open)
+    tables = {letter: table for table, (letter, _) in _TERMINALS.items()}
+    graph = wiring(net)
+    graph.remove_nodes_from([EARTH, *(("line", index) for index in switchable_lines(net))])
+    for switch in net.switch[net.switch.index.isin(may_open)].itertuples():
+        if switch.et == "b":
+            graph.remove_nodes_from([("switch", switch.Index)])
+        else:
+            graph.remove_edges_from([((tables[switch.et], switch.element), switch.bus)])
+    damaged = [(table, index) for table in ("line", "trafo", "trafo3w") for index in outages.get(table, [])]
+    seeds = [seed for seed in [*damaged, *outages.get("bus", [])] if seed in graph]
+    return {node for seed in seeds for node in nx.node_connected_component(graph, seed) if not _is_element(node)}
+
+
+def positions(net):
+    """Where each tap and bank stands, and the bus of each unit that is no stand-in, by (table, index, column)."""
+    found = {}
+    for table, column in _SET_ONCE:
+        rows = net[table][net[table].stands_in_for.isna()] if "stands_in_for" in net[table] else net[table]
+        found |= {(table, index, column): value for index, value in rows[column].dropna().items()}
+    return found
+
+
+def position_faults(net, planned):
+    """Taps, banks and units that have moved where they cannot."""
+    before = positions(net)
+    for (table, index, column), value in positions(planned).items():
+        if value != before.get((table, index, column)) and value not in _choices(net, table, index):
+            yield f"{column} of {table} {index} cannot be set to {value}"
+
+
+def _choices(net, table, index):
+    row = net[table].loc[index]
+    if cell(row, "tap_operable", False):
+        return range(int(row.tap_min), int(row.tap_max) + 1)
+    if cell(row, "step_operable", False):
+        return range(int(row.max_step) + 1)
+    return connection_points(net) if cell(row, "mobile", False) else ()
+
+
+def connection_points(net):
+    return {bus for bus, flag in net.bus.get("mobile_connection", {}).items() if pd.notna(flag) and flag}
