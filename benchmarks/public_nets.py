@@ -1,10 +1,9 @@
-"""The public nets of the survey, and seeded outages for them."""
+"""The public nets on which the benchmarks run."""
 
 import copy
 from collections.abc import Callable
 from functools import cache, partial
 
-import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 import simbench
@@ -35,7 +34,6 @@ NETS: dict[str, Callable[[], pp.pandapowerNet]] = {
     "case118": pn.case118,
     **{code: partial(simbench.get_simbench_net, code) for code in SIMBENCH},
 }
-KINDS = (("line",), ("bus",), ("trafo",), ("ext_grid",), ("line", "line", "bus", "trafo"))
 
 
 @cache
@@ -55,31 +53,3 @@ def without_generation(name: str) -> pp.pandapowerNet:
     net = load(name)
     net.sgen["scaling"] = 0.0
     return net
-
-
-def storm(net: pp.pandapowerNet, number: int) -> tuple[dict[str, list[int]], dict[str, str]]:
-    """The outages and options of one case. In every second case this also gives `net` two grid-forming units."""
-    random = np.random.default_rng(number)
-    outages: dict[str, list[int]] = {}
-    for kind in KINDS[number % len(KINDS)]:
-        table = kind if len(net[kind]) else "line"
-        working = net[table].index[net[table].in_service]
-        count = min(len(working), random.integers(1, 4) if table == "line" else 1)
-        outages[table] = sorted({*outages.get(table, []), *random.choice(working, count, replace=False).tolist()})
-    if number % 2:
-        _add_masters(net, random)
-    shedding = ("continuous", "continuous", "none", "whole_loads")[random.integers(4)]
-    return outages, {"shedding": shedding, "isolation": ("element", "element", "switches")[random.integers(3)]}
-
-
-def _add_masters(net: pp.pandapowerNet, random: np.random.Generator) -> None:
-    """A diesel set and a battery at two of the larger loads, each able to carry a few loads of that size."""
-    if len(net.load):
-        buses, size = net.load.bus, net.load.p_mw * net.load.scaling
-    else:
-        buses, size = net.asymmetric_load.bus, net.asymmetric_load[["p_a_mw", "p_b_mw", "p_c_mw"]].sum(axis=1)
-    first, second = random.choice(size.nlargest(20).index, 2, replace=False)
-    pp.create_sgen(net, buses[first], 0.0, controllable=True, min_p_mw=0.0, max_p_mw=3 * size[first])
-    pp.create_storage(net, buses[second], 0.0, 4 * size[second], sn_mva=2 * size[second], soc_percent=60.0)
-    for table in ("sgen", "storage"):
-        net[table]["grid_forming"] = net[table].index == net[table].index[-1]
