@@ -6,8 +6,6 @@ import warnings
 from collections.abc import Sequence
 
 from pp_restoration.cli.arguments import make_parser
-from pp_restoration.cli.commands import COMMANDS
-from pp_restoration.cli.verbose import showing_log
 from pp_restoration.errors import InputError, RestorationWarning, SolverError
 
 _HOLDS, _FAILS, _BAD_INPUT, _BUG, _INTERRUPTED = 0, 1, 2, 3, 130
@@ -19,6 +17,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
+        # Only now, so that help and a mistyped flag do not wait for pandapower.
+        from pp_restoration.cli.commands import COMMANDS
+        from pp_restoration.cli.verbose import showing_log
+
         with warnings.catch_warnings(), showing_log(args.verbose):
             warnings.simplefilter("default", RestorationWarning)
             warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")

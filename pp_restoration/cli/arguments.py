@@ -1,14 +1,13 @@
-"""The command's arguments and their help."""
+"""The command's arguments and their help. Nothing here may import pandas or pandapower, which take seconds."""
 
 import argparse
 import re
 from importlib.metadata import version
 from pathlib import Path
 
-from pp_restoration import networks
-from pp_restoration.cli.reliability import add_reliability
+from pp_restoration.bundled import study_names
 from pp_restoration.errors import suggestion
-from pp_restoration.network.outages import OUTAGE_TABLES
+from pp_restoration.network.damageable import OUTAGE_TABLES
 from pp_restoration.problem.options import CHOICES, Options
 
 _EPILOG = """\
@@ -39,10 +38,10 @@ def make_parser() -> argparse.ArgumentParser:
         ("pareto", "Trade cost or operations against unserved energy, and report the compromise.", _add_pareto),
         ("sensitivity", "Plan with and without ties, distributed resources and demand response.", _add_sensitivity),
         ("sweep", "Plan many outages, and rank them. Run it again with the same --out to resume.", _add_sweep),
-        ("reliability", "Find SAIDI, SAIFI and energy not supplied. It resumes like a sweep.", add_reliability),
+        ("reliability", "Find SAIDI, SAIFI and energy not supplied. It resumes like a sweep.", _add_reliability),
     ):
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
-        net = f"a pandapower JSON or Excel file, a .dss file, or a bundled study: {', '.join(networks.names())}"
+        net = f"a pandapower JSON or Excel file, a .dss file, or a bundled study: {', '.join(study_names())}"
         command.add_argument("net", metavar="NET", help=net)
         command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
         command.add_argument("--tables", choices=("csv", "xlsx"), default="csv", help="their format (default: csv)")
@@ -115,9 +114,28 @@ def _add_sweep(command: argparse.ArgumentParser) -> None:
     either.add_argument("--cases", type=Path, nargs="+", metavar="FILE", help="outage files, one for each case")
     about = "that a line fails in a storm: a number, or the name of a column of net.line"
     group.add_argument("--probability", type=_number_or_name, metavar="P", help=about)
-    group.add_argument("--jobs", type=int, metavar="N", help="processes, or -1 for one per core (default: 1)")
+    _add_jobs(group)
     group = _add_repairs(command, "With any of these, each case is a recovery until its last repair.")
     group.add_argument("--recover", action="store_true", help="do so with the defaults of the others")
+
+
+def _add_reliability(command: argparse.ArgumentParser) -> None:
+    about = "These fill in what the net's columns leave empty. Each is a number, or like line=5,trafo=200."
+    group = command.add_argument_group("failures", about)
+    about = "per km and year for lines, else per year; one number is for lines and transformers"
+    group.add_argument("--failure-rate", type=_per_table, metavar="RATE", help=about)
+    group.add_argument("--repair-h", type=_per_table, metavar="HOURS", help="until a failed element is back")
+    group.add_argument("--switching-h", type=_per_table, metavar="HOURS", help="until a switch can be operated")
+    group = command.add_argument_group("study")
+    about = "interruptions up to this length count only towards MAIFI (default: 0.05)"
+    group.add_argument("--momentary-h", type=float, metavar="HOURS", help=about)
+    _add_jobs(group)
+    # A year is planned at the net's own values, so this command has no horizon.
+    command.set_defaults(**dict.fromkeys(("profiles", "forecast", "scenarios", "steps", "seed")))
+
+
+def _add_jobs(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--jobs", type=int, metavar="N", help="processes, or -1 for one per core (default: 1)")
 
 
 def _add_horizon(command: argparse.ArgumentParser) -> None:
@@ -194,6 +212,19 @@ def _number_or_name(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def _per_table(text: str) -> float | dict[str, float]:
+    try:
+        if "=" not in text:
+            return float(text)
+        pairs = [pair.split("=") for pair in text.split(",")]
+        found = {table.strip().lower(): float(number) for table, number in pairs}
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor like line=5,trafo=200") from None
+    if len(found) < len(pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} names a table twice")
+    return found
 
 
 def _seconds(text: str) -> float | None:

@@ -9,6 +9,8 @@ import pandapower as pp
 from pp_restoration.api.pareto import pareto_front
 from pp_restoration.api.plan import Plan
 from pp_restoration.api.recover import recover
+from pp_restoration.api.reliability import reliability
+from pp_restoration.api.reliability_result import reliability_tables
 from pp_restoration.api.restore import restore
 from pp_restoration.api.sensitivity import sensitivity
 from pp_restoration.api.sweep import sweep
@@ -22,7 +24,6 @@ from pp_restoration.cli.inputs import (
     read_repair_h,
 )
 from pp_restoration.cli.output import CASES, REPORT, output_folder, show, write_tables
-from pp_restoration.cli.reliability import run_reliability
 from pp_restoration.files import export
 from pp_restoration.report.comparisons import ranked
 from pp_restoration.report.page import write_report, write_sweep_report
@@ -106,6 +107,19 @@ def _sweep(args: Namespace) -> bool:
     return bool(table.ac_ok.all())
 
 
+def _reliability(args: Namespace) -> bool:
+    net, _, options = read_inputs(args)
+    del options["profiles"]  # those of a bundled study
+    own = given(**{name: getattr(args, name) for name in ("failure_rate", "repair_h", "switching_h", "momentary_h")})
+    out = output_folder(args)
+    result = reliability(net, n_jobs=args.jobs, results_dir=out.path / CASES, **own, **options)
+    with out.writing() as folder:
+        write_tables(folder, args, reliability_tables(result))
+        result.to_html(folder / REPORT)
+    show(out, result)
+    return result.ac_ok
+
+
 def _plan_files(net: pp.pandapowerNet) -> list[str]:
     return [_NET, _PLAN, _COMMANDS] if is_from_opendss(net) else [_NET, _PLAN]
 
@@ -124,5 +138,5 @@ COMMANDS: dict[str, Callable[[Namespace], bool]] = {
     "pareto": _pareto,
     "sensitivity": _sensitivity,
     "sweep": _sweep,
-    "reliability": run_reliability,
+    "reliability": _reliability,
 }
