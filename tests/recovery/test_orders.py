@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 import pp_restoration as ppr
+from tests.support.crews import least_unserved_on_strong_lines
 from tests.support.nets import LOSSLESS, add_line, add_tie, feeder
 from tests.support.random_nets import random_case, random_day
-from tests.support.recoveries import least_unserved_on_strong_lines, recovery_faults
+from tests.support.recoveries import recovery_faults
 
 
 def star(loads_mw):
