@@ -8,12 +8,16 @@ _LISTED = 50
 
 
 class Flaw(NamedTuple):
-    """One fault in the input, and where it is."""
+    """One fault in the input, and where it is. `InputError.problems` lists them."""
 
     message: str
+    """What is wrong."""
     table: str | None = None
+    """The table, file or argument that has the fault."""
     element: object = None
+    """The index of the row, if the fault lies in one."""
     column: str | None = None
+    """The column, if the fault lies in one."""
 
     def __str__(self) -> str:
         index = None if self.element is None else f"index {self.element}"
@@ -23,10 +27,15 @@ class Flaw(NamedTuple):
 
 
 class InputError(ValueError):
-    """The input cannot be used. `problems` lists every fault found, with table, index and column."""
+    """The input cannot be used. See docs/reference/input.md#what-is-refused.
+
+    Args:
+        problems: A message, or the faults that were found.
+    """
 
     def __init__(self, problems: str | Iterable[Flaw]) -> None:
         self.problems = [Flaw(problems)] if isinstance(problems, str) else list(dict.fromkeys(problems))
+        """Every fault that was found, each with its table, index and column."""
         super().__init__(self.problems)
 
     def __str__(self) -> str:
@@ -39,7 +48,7 @@ class InputError(ValueError):
 
 
 class SolverError(RuntimeError):
-    """The solver cannot be run, or cannot be trusted with the model."""
+    """The solver cannot be run, has failed, or cannot be trusted with the model."""
 
 
 class RestorationWarning(UserWarning):

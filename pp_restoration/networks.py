@@ -34,13 +34,18 @@ _ARGUMENTS = {"element": "elements"} | {f"{end}bus": f"{end}buses" for end in ("
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Study:
-    """A net, its damage, the scenarios of one day, and the forecast that they were drawn from."""
+    """A net with its damage and one day of scenarios. `networks.load` returns it."""
 
     name: str
+    """The name that `networks.load` takes."""
     net: pp.pandapowerNet
+    """The healthy net."""
     outages: dict[str, list[int]]
+    """The damaged elements, as `restore` takes them."""
     scenarios: Scenarios
+    """The day, as `profiles` for `restore`."""
     forecast: pd.DataFrame
+    """The forecast that the scenarios were drawn from."""
 
     def __repr__(self) -> str:
         size = f"{len(self.net.bus)} buses, {len(self.forecast)} steps x {len(self.scenarios)} scenarios"
@@ -48,15 +53,17 @@ class Study:
 
 
 def names() -> list[str]:
-    """Return the names that `load` takes."""
+    """Return the names of the bundled studies."""
     return sorted(path.parent.name for path in _ROOT.glob("*/study.toml"))
 
 
 def load(name: str, *, scenarios: int | None = None, steps: slice | None = None) -> Study:
     """Return a fresh copy of a bundled study.
 
-    For a quicker run, `scenarios=2` keeps the two likeliest scenarios, with their probabilities scaled to sum to 1,
-    and `steps=slice(8, 12)` keeps those steps of the day, numbered from 0 again.
+    Args:
+        name: One of `networks.names()`, such as `"gilani37"`.
+        scenarios: Keep only this many of the likeliest scenarios, with their probabilities scaled to sum to 1.
+        steps: Keep only these steps of the day, such as `slice(8, 12)`. They are numbered from 0 again.
     """
     if name not in names():
         raise InputError(f"no study is named {name!r}; {suggestion(name, names())}")

@@ -33,16 +33,20 @@ _STORED = ("index", "matching_params", "outages", "outage_step", "repair_step", 
 
 
 class RestorationControl(Controller):
-    """Applies `outages` at `outage_step` of `run_timeseries`, and follows a plan until `repair_step`.
+    """A controller that adds an outage to `run_timeseries`, and follows a plan until the repair.
 
-    The plan is made at the outage step, from the net as it is then and the profiles of its `ConstControl`s, and kept
-    as `plan`. Its step i is the time step `plan_steps[i]`. Without `repair_step` the outage lasts to the end of the
-    profiles. `options` are those of `restore`, except `profiles` and `write_to_net`.
+    The plan is made at the outage step, from the net as it is then and the profiles of its `ConstControl`s. It is in
+    the net only while a step is computed and logged, so a run can stop, be saved and go on at any step. See
+    docs/explanation/timeseries.md.
 
-    Given any of `repair_h`, `crews`, `travel_h`, `order` and `horizon_h`, it follows the result of `recover` instead,
-    which `plan` then holds. Its time 0 is `outage_step`.
-
-    The plan is in the net only while a step is computed and logged. So a run can stop, be saved and go on at any step.
+    Args:
+        net: The healthy net, to which the controller adds itself.
+        outages: The damaged elements, as in `restore`.
+        outage_step: The first time step with the outage. Time steps must be integers.
+        repair_step: The first time step without it. By default the outage lasts to the end of the profiles.
+        **options: Those of `restore`, except `profiles` and `write_to_net`. For quarter-hours, as in simbench, pass
+            `step_h=0.25`. With any of `repair_h`, `crews`, `travel_h`, `order` and `horizon_h`, the controller follows
+            the result of `recover` instead, whose time 0 is `outage_step`.
     """
 
     # pandapower stores the class under this path, and only the public one is sure to last.
@@ -68,7 +72,9 @@ class RestorationControl(Controller):
         self.options = asdict(settings)
         self._refuse_overlap(net)
         self.plan: Plan | Recovery | None = None
+        """The plan or recovery that is followed. It is None until a run reaches the outage."""
         self.plan_steps: list[int] = []
+        """The time step of each step of `plan`."""
         self.charges: list[dict[str, Any]] = []
         reset(net)
         time_series.mend_output_writer(net)

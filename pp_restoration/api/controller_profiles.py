@@ -19,10 +19,14 @@ from pp_restoration.writeback.writing import working_copy
 def profiles_from_controllers(
     net: pandapowerNet, time_steps: Iterable[Any] | None = None
 ) -> dict[tuple[str, str], pd.DataFrame]:
-    """Return what the net's `ConstControl`s write, as `profiles` for `restore`.
+    """Return what the net's `ConstControl`s write, as `profiles` for `restore`, `sweep` and the other studies.
 
-    `time_steps` is read as `run_timeseries` reads it: a range or list, or a tuple of the first and last step.
-    The default is every step of the shortest data source.
+    See docs/reference/input.md#profiles-from-controllers.
+
+    Args:
+        net: The net with its controllers. It is not changed.
+        time_steps: As in `run_timeseries`: a range, a list, or a tuple of the first and last step. By default every
+            step of the shortest data source.
 
     Raises:
         InputError: A data source lacks a step or column, or a controller changes what a plan holds fixed.

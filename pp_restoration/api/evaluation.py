@@ -20,11 +20,12 @@ from pp_restoration.writeback.resources import as_written
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """How a plan's switching fares on other days."""
+    """How a plan's switching fares on other days. `Plan.evaluate` returns it."""
 
     table: pd.DataFrame
-    """A row per day, as in `Plan.scenarios`, with `ac_ok` and, for a day that fails, the `reason`."""
+    """A row per day, with the columns of `Plan.scenarios`, `ac_ok` and, for a day that fails, the `reason`."""
     violations: pd.DataFrame
+    """The breaches of limits on all days, with the columns of `AcReport.violations`."""
 
     @property
     def failed(self) -> list[int]:
@@ -33,7 +34,10 @@ class Evaluation:
 
     @property
     def spread(self) -> pd.Series:
-        """Mean, deviation and range of unserved energy in MWh over the days that hold, weighted by probability."""
+        """`mean`, `std`, `min` and `max` of `unserved_mwh` over the days that hold.
+
+        The mean and the deviation are weighted by probability.
+        """
         days = self.table[self.table.ac_ok]
         weights = days.probability / days.probability.sum()
         mean = (weights * days.unserved_mwh).sum(min_count=1)

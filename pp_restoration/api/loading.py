@@ -15,7 +15,16 @@ register_old_modules()
 
 
 def load(path: FilePath) -> Plan | ParetoFront | Recovery:
-    """Return what `save` wrote. No code in the file is run, and no module that it names."""
+    """Return the plan, front or recovery that `save` wrote.
+
+    It unpickles nothing, and imports no module that the file names. See docs/reference/formats.md.
+
+    Args:
+        path: The saved file.
+
+    Raises:
+        InputError: The file is damaged, was edited, or has a newer format.
+    """
     data = read_saved(path)
     if isinstance(data, PlanData):
         return Plan(**vars(data))

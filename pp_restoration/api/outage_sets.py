@@ -23,7 +23,12 @@ _MAX_SETS, _MAX_DRAWS = 1_000_000, 200_000_000
 def n_minus_1(
     net: pandapowerNet, tables: str | Iterable[str] = ("line", "trafo", "trafo3w")
 ) -> list[dict[str, list[int]]]:
-    """Return one outage set for each element of `tables` that is in service, or for a switch, closed."""
+    """Return one outage set for each single element, as `sweep` takes them.
+
+    Args:
+        net: The healthy net.
+        tables: The tables whose elements fail: those in service, and of `switch` the closed ones.
+    """
     healthy, sets = Tables(working_copy(net)), []
     for table in dict.fromkeys([tables] if isinstance(tables, str) else tables):
         if table in OUTAGE_TABLES:
@@ -42,10 +47,17 @@ def random_storms(
     *,
     seed: int = 0,
 ) -> list[dict[str, list[int]]]:
-    """Return outage sets in which each line fails on its own, with its `probability`.
+    """Return outage sets in which each line fails on its own, ties included.
 
-    That is one number for all lines, the name of a column of `net.line`, a value for each row, or a dict or Series by
-    line, where lines left out never fail. Storms without damage are kept, so that a mean over all is an expected value.
+    Storms without damage stay in the list, so a mean over all estimates the expected value.
+
+    Args:
+        net: The healthy net.
+        probability: The chance that a line fails. Give one number for all lines, the name of a column of `net.line`, a
+            list with a value for each row, or a dict or Series by index or name. Lines with an empty cell, and lines
+            that a dict leaves out, never fail.
+        n_storms: The number of storms: at most a million, and at most 200 million for storms times lines.
+        seed: The same seed gives the same storms, and a larger `n_storms` only adds to them.
     """
     tables = Tables(working_copy(net))
     chances = _chances(tables, probability)

@@ -37,22 +37,41 @@ _OPTION = {"cost": "max_cost", "operations": "max_operations"}
 
 
 class ParetoFront(FrontData[Plan]):
-    """The plans that no other beats in both weighted unserved energy and cost, or operations. Cheapest first."""
+    """The plans that no other found beats in both weighted unserved energy and cost, or operations.
+
+    `pareto_front` returns it. For the columns of the tables, see docs/reference/study-tables.md#pareto-front.
+    """
 
     def save(self, path: FilePath) -> None:
-        """Write the front and all its plans as JSON that `load` reads."""
+        """Write the front and all its plans as JSON that `load` reads.
+
+        Args:
+            path: The file to write.
+        """
         save(self, path)
 
     def to_html(self, path: FilePath) -> None:
-        """Write the report of the compromise, with a section on the front."""
+        """Write the report of the compromise, with a section on the front.
+
+        Args:
+            path: The file to write.
+        """
         write_report(path, self.compromise, front=self)
 
     def to_csv(self, folder: FilePath) -> None:
-        """Write the tables of the front and of its compromise as CSV files into `folder`."""
+        """Write the tables of the front and of its compromise as CSV files.
+
+        Args:
+            folder: Where to write the files.
+        """
         export.write_csv(export.front_tables(self), folder)
 
     def to_excel(self, path: FilePath) -> None:
-        """Write the tables of the front and of its compromise as sheets of an .xlsx workbook."""
+        """Write the tables of the front and of its compromise as sheets of an `.xlsx` workbook.
+
+        Args:
+            path: The file to write.
+        """
         export.write_excel(export.front_tables(self), path)
 
     def __repr__(self) -> str:
@@ -96,11 +115,24 @@ def pareto_front(
     write_to_net: bool = True,
     **options: Any,
 ) -> ParetoFront:
-    """Trade the cost of restoring against weighted unserved energy, and write the compromise into the net.
+    """Trade the cost of restoring, or the switching operations, against weighted unserved energy.
 
-    The budgets are `points` even steps from 0 to the cost of the best restoration, or your own `budgets`.
-    With `against="operations"` they cap the switching operations instead, in whole steps.
-    `options` are those of `restore`, except the cap that the budgets set. The time limit applies to each budget.
+    It plans once without a budget, once for a budget of 0, and then for the budgets between.
+
+    Args:
+        net: The healthy net.
+        outages: The damaged elements, as in `restore`.
+        points: The number of evenly spaced budgets from 0 to what the best restoration spends, from 2 to 1,000.
+        against: With `"operations"`, the budgets are whole numbers that cap `Plan.switch_operations`, and the front
+            shows what each further one buys.
+        budgets: Your own list of up to 1,000 budgets, in place of `points`.
+        profiles: As in `restore`.
+        write_to_net: True writes the compromise into the net.
+        **options: Those of `restore`, except the cap that the budgets set: `max_cost` or `max_operations`.
+            `time_limit_s` applies to each budget.
+
+    Warns:
+        RestorationWarning: The time limit cut the search for a budget short.
     """
     _check(points, against, budgets, options)
     restorer = Restorer(net, outages, profiles, read_options(options))

@@ -21,15 +21,28 @@ from pp_restoration.writeback.writing import check_same_wiring, commit, working_
 
 
 class Plan(PlanData):
-    """Switching and dispatch for an outage, with their proof in AC. Energies and costs are expected values."""
+    """Switching and dispatch for an outage, with their proof in AC. `restore` returns it.
+
+    Printing a plan gives a summary, in Jupyter with a map. Energies and costs are expected values over the scenarios,
+    and *weighted* means multiplied by each load's `priority`. For the columns of the tables, see
+    docs/reference/plan.md.
+    """
 
     def apply(
         self, net: pandapowerNet, step: int | None = None, scenario: int | None = None, *, run_pf: bool = True
     ) -> None:
-        """Write one step into `net`, in place of any earlier plan, and leave its AC results in `res_*`.
+        """Write one step into a net, in place of any earlier plan, and leave its AC results in `res_*`.
 
-        The default is the likeliest scenario at the step of its highest demand. With `run_pf=False` the result tables
-        are left empty.
+        `reset` undoes it. See docs/reference/written-net.md.
+
+        Args:
+            net: The net that was planned for, or a copy of it.
+            step: Counted from 0. By default `peak_step`.
+            scenario: Counted from 0. By default `peak_scenario`.
+            run_pf: False skips the power flow, and leaves the result tables empty.
+
+        Raises:
+            InputError: The net is wired differently, or the plan has no such step or scenario.
         """
         work = working_copy(net)
         snapshot = self._snapshot(step, scenario)
@@ -51,37 +64,71 @@ class Plan(PlanData):
         return int(scenario) * self.steps + int(step)
 
     def evaluate(self, profiles: Profiles | Scenarios) -> Evaluation:
-        """Keep the switching, and dispatch again for other days. Steps are as long as the plan's."""
+        """Keep the switches, the masters and the loads that are off, and dispatch again for other days.
+
+        `max_cost` does not apply, and no net is changed.
+
+        Args:
+            profiles: As in `restore`. Each scenario is a day, with steps as long as the plan's.
+        """
         return evaluate(self, profiles)
 
     def correction(self) -> pd.DataFrame:
-        """What AC correction changes under this switching: a row for the linear dispatch, and one for the corrected."""
+        """Dispatch once more, and show what AC correction changes under this switching.
+
+        The result has the rows `linear` and `corrected`. See docs/reference/ac-check.md#what-the-correction-changes.
+        """
         return correction(self)
 
     def protection(self) -> Protection:
-        """Check by IEC 60909 that under this switching each fault trips the switch before it."""
+        """Check by IEC 60909 that under this switching each fault trips the switch before it.
+
+        Raises:
+            InputError: The net lacks short-circuit data. See docs/reference/protection.md.
+        """
         return plan_protection(self)
 
     def save(self, path: FilePath) -> None:
-        """Write the whole plan, with its net and profiles, as JSON that `load` reads."""
+        """Write the whole plan, with its net and profiles, as JSON that `load` reads.
+
+        Args:
+            path: The file to write.
+        """
         save(self, path)
 
     def to_html(self, path: FilePath) -> None:
-        """Write the report: one HTML file with the outcome, a map, the switching sheet, and who is not served."""
+        """Write the report: one HTML file with the outcome, a map, the switching sheet, and who is not served.
+
+        Args:
+            path: The file to write.
+        """
         write_report(path, self)
 
     def to_csv(self, folder: FilePath) -> None:
-        """Write each table as a CSV file into `folder`."""
+        """Write each table as a CSV file. See docs/reference/reports.md#exported-tables.
+
+        Args:
+            folder: Where to write the files.
+        """
         export.write_csv(export.plan_tables(self), folder)
 
     def to_excel(self, path: FilePath) -> None:
-        """Write each table as a sheet of an .xlsx workbook."""
+        """Write each table as a sheet of an `.xlsx` workbook.
+
+        Args:
+            path: The file to write.
+        """
         export.write_excel(export.plan_tables(self), path)
 
     def to_dss(self, path: FilePath, step: int | None = None, scenario: int | None = None) -> None:
         """Write the OpenDSS commands that put your compiled circuit into the plan's state, and solve it.
 
-        The net must come from `read_opendss`. `step` and `scenario` are as in `apply`.
+        The net must come from `read_opendss`. See docs/reference/opendss.md#the-commands-of-a-plan.
+
+        Args:
+            path: The file to write.
+            step: As in `apply`.
+            scenario: As in `apply`.
         """
         work, source = working_copy(self._origin.net), DssSource.of(self._origin.net)
         write(work, self._origin.edits, self._snapshot(step, scenario))

@@ -47,26 +47,44 @@ def recover(
     max_operations: int | None = None,
     three_phase: bool | None = None,
 ) -> Recovery:
-    """Plan the order of repairs, and the switching and dispatch after each, and check them in AC. `net` is not changed.
+    """Plan the order of repairs, and the switching and dispatch after each, and check them in AC.
 
-    The arguments from `profiles` on are those of `restore`. `max_cost` and `time_limit_s` are for the whole recovery,
-    while `max_operations`, `method` and `prove` apply to the search of each stage. The check is balanced, so
-    `three_phase=True` is refused.
+    A label is a table and an index or name, such as `"line:3"` or `"line:Mill Lane"`. For the rules that a recovery
+    follows, see docs/explanation/recovery.md.
 
     Args:
-        net: The healthy net.
+        net: The healthy net. It is not changed.
         outages: The elements that are damaged at time 0, as in `restore`.
-        repair_h: Hours of work: one number, or a dict like `{"line": {3: 4.0}}`. What it leaves out comes from the
-            column `repair_h`. Infinity means not within the horizon.
-        crews: How many crews there are, each doing one repair at a time. None starts every repair at once.
+        repair_h: Hours of work: one number, or a dict like `{"line": {3: 4.0}, "trafo": 20}`. What it leaves out comes
+            from the column `repair_h`. Infinity means not within the horizon.
+        crews: How many crews there are. Each does one repair at a time, without a break. None starts every repair at
+            once. A lost `ext_grid` needs no crew and no travel.
         travel_h: The hours before each repair: one number, or a DataFrame from the labels in its index to those in its
-            columns, such as "depot" and "line:3".
-        order: Labels in the order in which crews take them up as they come free. By default the best one found.
-        horizon_h: By default until all is repaired and no load is cold, or with profiles as long as they are.
+            columns. That needs every pair from `"depot"` or a repair to another repair.
+        order: Labels in the order in which crews take them up as they come free. It names every repair that needs a
+            crew, and `lower_bound` is then for this order alone. By default the best order found is used.
+        horizon_h: By default until all is repaired and no load is cold. With profiles it is their length, and cannot be
+            longer. Without them, an infinite repair needs it.
+        profiles: As in `restore`. They start at time 0, and changes take effect at the next step.
+        step_h: As in `restore`.
+        shedding: As in `restore`.
+        isolation: As in `restore`. With `"switches"`, only the switches that can be open at the time bound the damage.
+        max_cost: As in `restore`, for the whole recovery.
+        ac_correction: As in `restore`.
+        method: As in `restore`, for each stage.
+        solver: As in `restore`.
+        time_limit_s: As in `restore`, for the whole recovery.
+        mip_gap: As in `restore`.
+        prove: As in `restore`, for each stage.
+        max_operations: As in `restore`, for each stage. The return to the normal state is not capped.
+        three_phase: A recovery is checked as balanced, so True is refused.
 
     Raises:
-        InputError: It lists every problem in the input.
+        InputError: The input cannot be used. The error lists every problem.
         SolverError: The solver is missing or has failed.
+
+    Warns:
+        RestorationWarning: The recovery fails in AC. It is returned all the same.
     """
     options = Options(
         step_h=step_h,

@@ -20,13 +20,21 @@ from pp_restoration.writeback.writing import check_same_wiring, commit, working_
 
 
 class Recovery(RecoveryData):
-    """Repairs, switching and dispatch over time, with their proof in AC. Energies and costs are expected values."""
+    """Repairs, switching and dispatch over time, with their proof in AC. `recover` returns it.
+
+    Energies and costs are expected values over the scenarios, and times are hours after the damage. For the columns of
+    the tables, see docs/reference/recovery.md.
+    """
 
     def apply(self, net: pandapowerNet, time_h: float, scenario: int | None = None, *, run_pf: bool = True) -> None:
-        """Write the state at `time_h` into `net`, in place of any earlier plan, and leave its AC results in `res_*`.
+        """Write the state at one time into a net, as `Plan.apply` does.
 
-        At the time of a change, that is the state after it. The default scenario is the likeliest. With `run_pf=False`
-        the result tables are left empty.
+        Args:
+            net: The net that was planned for, or a copy of it.
+            time_h: At the time of a change, the state after it is written. Without profiles, any time after a complete
+                recovery gives the normal state.
+            scenario: Counted from 0. By default the likeliest.
+            run_pf: False skips the power flow, and leaves the result tables empty.
         """
         origin, problems = self._origin, []
         scenario = int(self.scenarios.probability.idxmax()) if scenario is None else scenario
@@ -52,19 +60,35 @@ class Recovery(RecoveryData):
         return recovery_protection(self)
 
     def save(self, path: FilePath) -> None:
-        """Write the whole recovery, with its net and profiles, as JSON that `load` reads."""
+        """Write the whole recovery, with its net and profiles, as JSON that `load` reads.
+
+        Args:
+            path: The file to write.
+        """
         save(self, path)
 
     def to_html(self, path: FilePath) -> None:
-        """Write the report: one HTML file with supply over time, the repairs, a map by stage and the switching."""
+        """Write the report: one HTML file with supply over time, the repairs, a map by stage and the switching.
+
+        Args:
+            path: The file to write.
+        """
         write_recovery_report(path, self)
 
     def to_csv(self, folder: FilePath) -> None:
-        """Write each table as a CSV file into `folder`."""
+        """Write each table as a CSV file. See docs/reference/reports.md#exported-tables.
+
+        Args:
+            folder: Where to write the files.
+        """
         export.write_csv(export.plan_tables(self), folder)
 
     def to_excel(self, path: FilePath) -> None:
-        """Write each table as a sheet of an .xlsx workbook."""
+        """Write each table as a sheet of an `.xlsx` workbook.
+
+        Args:
+            path: The file to write.
+        """
         export.write_excel(export.plan_tables(self), path)
 
     def __repr__(self) -> str:

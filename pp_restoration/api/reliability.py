@@ -52,24 +52,32 @@ def reliability(
 ) -> Reliability:
     """Plan the recovery from each single failure, and return SAIFI, SAIDI and energy not supplied per year.
 
-    Loads and units are at their values in `net`, which is not changed. `failure_rate`, `repair_h` and `switching_h`
-    fill in what the net's columns leave empty. Each is one number, or a dict by table like `{"line": 5, "trafo": 200}`.
+    `failure_rate`, `repair_h` and `switching_h` fill in what the net's columns leave empty, and never replace a value
+    there. Each is one number, or a dict by table like `{"line": 5, "trafo": 200}`. An element never fails if it has no
+    rate, is out of service, or is an open switch. For the method, see docs/explanation/reliability.md.
 
     Args:
-        net: The healthy net.
-        failure_rate: For `failure_rate_per_km_year` of lines, and `failure_rate_per_year` of other elements. One
-            number is for lines and transformers.
-        repair_h: The hours from a failure until the element is back in service.
+        net: The healthy net. Its loads and units are at their present values all year. It is not changed.
+        failure_rate: For `failure_rate_per_km_year` of lines, and `failure_rate_per_year` of other elements. One number
+            is for lines and transformers only.
+        repair_h: The hours from a failure until the element is back in service, with travel. Each element that fails
+            needs a finite value.
         switching_h: The hours from a failure until a switch, or a switchable line, can be operated.
         momentary_h: An interruption of at most this length counts only towards `maifi`.
         n_jobs: As in `sweep`.
-        results_dir: Where finished failures are kept, so that an interrupted study resumes.
-        options: Those of `restore`, but for `write_to_net`, `profiles`, `step_h` and `isolation`, which is "switches".
-            `shedding` is "none" by default. The time limit and the caps apply as in `recover`, to each failure.
+        results_dir: A folder for finished failures, so that an interrupted study resumes. They still serve after a
+            change of the rates.
+        **options: Those of `restore`, except `write_to_net`, `profiles`, `step_h` and `isolation`, which is always
+            `"switches"`. `shedding` is `"none"` by default. The time limit and the caps apply as in `recover`, to each
+            failure.
 
     Raises:
-        InputError: It lists every problem in the input.
+        InputError: The input cannot be used. The error lists every problem.
         SolverError: The solver is missing.
+
+    Warns:
+        RestorationWarning: A failure could not be planned, so that the totals are too low, or its recovery fails in AC
+            and is counted all the same.
     """
     clock = Clock(None)
     check_jobs(n_jobs)

@@ -11,18 +11,34 @@ from pp_restoration.results.reliability_printing import headline, sections
 
 
 class Reliability(ReliabilityData):
-    """The yearly indices of a net, with each load's figures and each failure's part."""
+    """The yearly indices of a net, with each load's figures and each failure's part. `reliability` returns it.
+
+    The indices have the names of IEEE 1366. For the columns of the tables, see
+    docs/reference/study-tables.md#reliability.
+    """
 
     def to_csv(self, folder: FilePath) -> None:
-        """Write each table to a CSV file in `folder`."""
+        """Write each table as a CSV file.
+
+        Args:
+            folder: Where to write the files.
+        """
         export.write_csv(reliability_tables(self), folder)
 
     def to_excel(self, path: FilePath) -> None:
-        """Write each table to a sheet of one workbook."""
+        """Write each table as a sheet of an `.xlsx` workbook.
+
+        Args:
+            path: The file to write.
+        """
         export.write_excel(reliability_tables(self), path)
 
     def to_html(self, path: FilePath) -> None:
-        """Write the report: one file that needs no other, and no network."""
+        """Write the report: the indices, a map of each load's figures, and the elements that contribute most.
+
+        Args:
+            path: The file to write.
+        """
         write_reliability_report(path, self)
 
     def __repr__(self) -> str:

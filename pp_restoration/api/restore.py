@@ -34,31 +34,43 @@ def restore(
 ) -> Plan:
     """Plan the switching, microgrids and dispatch that leave the least priority load dark, and check them in AC.
 
+    Priorities, grid-forming units and the like are columns of the net; see docs/reference/columns.md. An error or
+    Ctrl-C leaves the net untouched. A long search shows a progress bar if stderr is a terminal.
+
     Args:
         net: The healthy net. A plan that was written into it earlier is undone first.
-        outages: The damaged elements by table, such as `{"line": [3, 7]}`. An integer is an index, a string a name.
-        profiles: `{(table, column): DataFrame}` with steps by element, or `Scenarios` of these. By default there is
-            one step, at the net's present values.
-        step_h: The length of a step in hours. By default the profiles' times tell it, and without any it is 1.
-        shedding: "continuous" serves any share of a load. "whole_loads" turns each on or off for the whole horizon.
-            "none" serves an energised bus in full, apart from demand response.
-        isolation: "element" loses only what is damaged, "switches" also everything up to the nearest operable switches.
-        max_cost: A budget on the expected cost of restoring.
-        ac_correction: False returns the plan of the lossless linear model, with its AC violations reported.
-        method: "direct" hands the solver one MILP with every step and scenario, as a reference.
-        solver: The name of a Pyomo MILP solver.
+        outages: The damaged elements by table, such as `{"line": [3, 7]}`. An integer is an index, and a string a name.
+            See docs/reference/input.md#outages.
+        profiles: A dict `{(table, column): DataFrame}` with a row per step and a column per element, or `Scenarios` of
+            these. By default there is one step, at the net's present values. See docs/how-to/scenarios.md.
+        step_h: The length of a step in hours, from a second to ten years. By default the profiles' times tell it, and
+            without any it is 1.
+        shedding: `"continuous"` may serve any share of a load. `"whole_loads"` turns each load on or off for the whole
+            horizon. `"none"` serves an energised bus in full, apart from demand response.
+        isolation: `"element"` loses only what is damaged. `"switches"` also loses everything up to the nearest operable
+            switches. See docs/reference/input.md#isolation.
+        max_cost: A budget on `Plan.cost`, the expected cost of restoring.
+        ac_correction: False returns the plan of the lossless linear model, and reports its AC violations.
+        method: `"auto"` anneals, and uses the MILP for the bound. `"direct"` hands the solver one MILP with every step
+            and scenario, as a reference for small studies. See docs/explanation/search.md.
+        solver: The name of a Pyomo MILP solver. See docs/reference/solvers.md.
         time_limit_s: When to stop searching, and check and return the best plan so far. None sets no limit.
-        mip_gap: The search ends once `Plan.gap` is below this.
-        prove: By default the search returns once its plan has stalled. True goes on until `Plan.gap` is within
-            `mip_gap`, or time is up.
+        mip_gap: The search may end once `Plan.gap` is this small.
+        prove: By default the search returns once its plan has stalled, having spent about as long on the bound. True
+            goes on until `Plan.gap` is within `mip_gap`, or time is up.
         max_operations: A cap on `Plan.switch_operations`.
-        three_phase: Hold the limits in every phase: in OpenDSS for a net from `read_opendss`, and else by `runpp_3ph`.
-            By default this is on for a net from `read_opendss`.
-        write_to_net: Write the step of highest demand in the likeliest scenario, with its AC results in `res_*`.
+        three_phase: True holds the limits in each phase. None means on for a net from `read_opendss`, and else off. See
+            docs/explanation/three-phase.md.
+        write_to_net: True writes the step of highest demand in the likeliest scenario into the net, with its AC results
+            in `res_*`. False leaves the net as it is.
 
     Raises:
-        InputError: It lists every problem in the input. The net is untouched.
-        SolverError: The solver is missing or has failed. The net is untouched.
+        InputError: The input cannot be used. The error lists every problem.
+        SolverError: The solver is missing or has failed.
+
+    Warns:
+        RestorationWarning: The plan fails in AC, or rests on an assumption that the net contradicts. It is returned all
+            the same.
     """
     options = Options(
         step_h,

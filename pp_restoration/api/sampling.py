@@ -36,11 +36,27 @@ def sample_scenarios(
     pv: Iterable[int] | None = None,
     wind: Iterable[int] | None = None,
 ) -> Scenarios:
-    """Return scenarios for the net's loads, PV and wind units, drawn from a forecast table or file.
+    """Draw scenarios for the net's loads, PV and wind units from a forecast, as `profiles` for `restore`.
 
-    `n_samples` courses are drawn, with `correlation` between neighbouring steps, and k-means reduces them to at most
-    `n_scenarios`. Wind speed times `hub_factor` goes through a turbine with the cut-in, rated and cut-out speeds
-    `turbine_m_s`. `pv` and `wind` list sgen indices; by default `sgen.type` tells. A unit's `p_mw` is its rating.
+    For what is scaled, and how the draws are made and reduced, see docs/explanation/sampling.md.
+
+    Args:
+        net: The net whose powers the forecast scales. It is not changed.
+        forecast: A DataFrame or a file with a mean and a standard deviation per step. See
+            docs/reference/files.md#forecast.
+        n_scenarios: The number of scenarios to keep. There are fewer if the draws hold fewer different courses. Times
+            the steps and the profiles made, it may be 200 million at most; times the steps and `n_samples`, 5 billion.
+        n_samples: The number of courses to draw. Times the steps, it may be 20 million at most.
+        seed: The same input and seed give the same scenarios.
+        correlation: Between neighbouring steps, from 0 to 1. The default suits hours, and `0.8 ** 0.25` is its match
+            for quarter-hours.
+        turbine_m_s: The cut-in, rated and cut-out wind speed. Power rises linearly from cut-in to rated.
+        hub_factor: The wind speed at the hub over that of the forecast.
+        pv: The indices of the PV units in `net.sgen`, or `[]` for none. By default `sgen.type` tells.
+        wind: The same for the wind turbines.
+
+    Warns:
+        RestorationWarning: The PV or wind units can produce nothing, as with a `scaling` of 0.
     """
     if not isinstance(net, pandapowerNet):
         raise InputError(f"net must be a pandapower net, not {type(net).__name__}")

@@ -32,11 +32,20 @@ def sensitivity(
     points: int = 11,
     **options: Any,
 ) -> pd.DataFrame:
-    """Restore with and without ties, distributed resources (`der`) and demand response. The net is not changed.
+    """Restore with and without ties, distributed resources and demand response.
 
-    The resources are the storage, and the generators that cannot form a grid, in the area cut off. Each row reports
-    the plan with least unserved energy, or with `choose="compromise"` that of a Pareto front of `points` budgets.
-    `options` are those of `restore`. The column `plan` holds each row's Plan.
+    These are the eight variants of Table 9 in Gilani et al. (2022), in its order.
+
+    Args:
+        net: The healthy net. It is not changed.
+        outages: The damaged elements, as in `restore`.
+        profiles: As in `restore`.
+        choose: `"least_unserved"` reports each variant's best restoration, and `"compromise"` that of its Pareto front.
+        points: The number of budgets in each such front.
+        **options: Those of `restore`, except `write_to_net`. `time_limit_s` applies to each search.
+
+    Returns:
+        A row per variant, with its figures and its plan. See docs/reference/study-tables.md#sensitivity.
     """
     choices = ("least_unserved", "compromise")
     if choose not in choices:

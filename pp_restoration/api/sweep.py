@@ -40,23 +40,30 @@ def sweep(
     profiles: Profiles | Scenarios | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Restore each outage set, and return a row for each, in order. The net is not changed.
+    """Restore each of many outage sets, or plan its recovery.
 
-    `cut_off_mwh` is the energy unserved without restoration, and `unserved_mwh` with it. A case that cannot be planned
-    has the `status` "error", and the reason in `error`.
+    On a terminal, a progress bar goes to stderr. Elsewhere each finished case is a line at level INFO in the logger
+    `pp_restoration`.
 
     Args:
-        net: The healthy net.
-        outage_sets: A list of `outages` as `restore` takes them, or pandapower's `nminus1_cases`.
-        n_jobs: The number of processes, or -1 for one per core. By default `joblib.parallel_config` decides: one
-            process unless it says otherwise, and every worker under its "dask" backend.
-        results_dir: Where finished rows are kept, so that an interrupted sweep resumes.
+        net: The healthy net. It is not changed.
+        outage_sets: A list of up to a million `outages` as `restore` takes them, or pandapower's `nminus1_cases`. Equal
+            sets are planned once.
+        n_jobs: The number of processes, up to 1,024, or -1 for one per core. By default `joblib.parallel_config`
+            decides: one process unless it says otherwise, and every worker under its `"dask"` backend.
+        results_dir: A folder for finished rows, so that an interrupted sweep resumes.
         profiles: As in `restore`.
-        options: Those of `restore`, except `write_to_net`. The time limit applies to each case. With any of
+        **options: Those of `restore`, except `write_to_net`. `time_limit_s` applies to each case. With any of
             `repair_h`, `crews`, `travel_h` and `horizon_h`, each case is planned by `recover` instead.
+
+    Returns:
+        A row per outage set, in order. See docs/reference/study-tables.md#sweep.
 
     Raises:
         InputError: The net, the profiles or the options cannot be used, so that every case would fail.
+
+    Warns:
+        RestorationWarning: Some cases have no plan that holds in AC. The other cases still run.
     """
     check_jobs(n_jobs)
     work, options = split_work(options)

@@ -11,9 +11,11 @@ from pp_restoration.scenarios.forecast import FORECAST_COLUMNS, QUANTITIES, fore
 
 
 def read_forecast(path: FilePath, *, encoding: str | None = None) -> pd.DataFrame:
-    """Return the forecast in a CSV or Excel file, with a row per step, as `sample_scenarios` takes it.
+    """Return the forecast in a file, as `sample_scenarios` takes it.
 
-    `encoding` is the code page of a CSV file that is not Unicode, such as "cp1250".
+    Args:
+        path: A CSV file or an `.xlsx` workbook with a row per step. See docs/reference/files.md#forecast.
+        encoding: As in `read_outages`.
     """
     layout = Layout(
         lambda heading: _column(heading) in FORECAST_COLUMNS or is_step_heading(heading),

@@ -20,7 +20,13 @@ _UNKNOWN_CLASS = ".* not found.* Returning object as is"
 
 
 def read_net(path: FilePath) -> pp.pandapowerNet:
-    """Return the net that `pp.to_json` or `pp.to_excel` saved, converted if an older pandapower did."""
+    """Return the net that `pp.to_json` or `pp.to_excel` saved, converted if an older pandapower did.
+
+    pandapower imports the Python modules that a net file names, so read only nets from sources that you trust.
+
+    Args:
+        path: A JSON file or an `.xlsx` workbook. Pickles are refused.
+    """
     data = read_bytes(path)
     if Path(path).suffix.lower() in (".p", ".pkl", ".pickle") or data.startswith(b"\x80"):
         raise refusal(path, "is a pickle, which can run any code; save the net with pp.to_json or pp.to_excel")

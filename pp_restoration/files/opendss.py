@@ -40,10 +40,13 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 
 
 def read_opendss(path: FilePath) -> pp.pandapowerNet:
-    """Return the balanced equivalent of the circuit that the script at `path` builds. Needs the extra `opendss`.
+    """Return the balanced equivalent of an OpenDSS circuit. This needs the extra `opendss`.
 
     Names are kept, in lower case. Taps and capacitors stand where their controls leave them. Plans for this net are
-    checked phase by phase in OpenDSS, and `Plan.to_dss` writes them as commands.
+    checked phase by phase in OpenDSS, and `Plan.to_dss` writes them as commands. See docs/reference/opendss.md.
+
+    Args:
+        path: The script that builds the circuit.
 
     Raises:
         InputError: The script cannot be run. The message names the file and the line.

@@ -15,9 +15,12 @@ _ENDLESS = ("inf", "infinity", "\N{INFINITY}")
 
 
 def read_outages(path: FilePath, *, encoding: str | None = None) -> dict[str, list[int | str]]:
-    """Return the `outages` in a CSV or Excel file with the columns `table`, and `index` or `name`.
+    """Return the damaged elements in a file, as `outages` for `restore`.
 
-    `encoding` is the code page of a CSV file that is not Unicode, such as "cp1250".
+    Args:
+        path: A CSV file or an `.xlsx` workbook with the columns `table`, and `index` or `name`. See
+            docs/reference/files.md#outages.
+        encoding: The code page of a CSV file that is not Unicode, such as `"cp1250"`, `"cp1251"` or `"gbk"`.
     """
     outages: dict[str, list[int | str]] = {}
     for kind, element in _read_rows(path, encoding)[1]:
@@ -26,7 +29,12 @@ def read_outages(path: FilePath, *, encoding: str | None = None) -> dict[str, li
 
 
 def read_repair_times(path: FilePath, *, encoding: str | None = None) -> dict[str, dict[int | str, float]]:
-    """Return the column `repair_h` of an outage file, as `recover` takes it. Empty cells are left out."""
+    """Return the column `repair_h` of an outage file, as `repair_h` for `recover`. Empty cells are left out.
+
+    Args:
+        path: As in `read_outages`.
+        encoding: As in `read_outages`.
+    """
     table, rows = _read_rows(path, encoding)
     found: dict[str, dict[int | str, float]] = {}
     if heading := table.heading("repair_h"):

@@ -13,10 +13,12 @@ from pp_restoration.scenarios.profiles import Scenarios
 
 
 def read_profiles(path: FilePath, *, encoding: str | None = None) -> dict[tuple[str, str], pd.DataFrame] | Scenarios:
-    """Return the `profiles` in a CSV or Excel file with a row per step and headings like `load.p_mw.3`.
+    """Return the profiles in a file, as `profiles` for `restore`. With a column `scenario` they are `Scenarios`.
 
-    With a `scenario` column, and optionally a `probability` column, the result is a `Scenarios`. simbench's files of
-    profiles are read too. `encoding` is the code page of a CSV file that is not Unicode, such as "cp1250".
+    Args:
+        path: A CSV file or an `.xlsx` workbook with a row per step and headings like `load.p_mw.3`, or one of
+            simbench's files of profiles. See docs/reference/files.md#profiles.
+        encoding: As in `read_outages`.
     """
     table = read_table(path, Layout(is_profile_heading, EXPECTED, has_numbers), encoding)
     headings = read_headings(table)

@@ -19,9 +19,10 @@ _PRINTED_FINDINGS = 12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Protection:
-    """Whether faults trip the switches before them. docs/how-to/protection.md describes the table."""
+    """Whether faults trip the switches before them. `Plan.protection` and `Recovery.protection` return it."""
 
     table: pd.DataFrame
+    """The fault currents and the verdict at each energised bus. See docs/reference/protection.md#the-table."""
     _places: Places
 
     @property

@@ -22,23 +22,28 @@ INDICES = ("saifi", "saidi_h", "caidi_h", "asai", "maifi", "ens_mwh")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReliabilityData:
+    """All that a `Reliability` holds."""
+
     saifi: float
     """Sustained interruptions per customer and year."""
     saidi_h: float
-    """Hours without supply per customer and year."""
+    """Hours of sustained interruption per customer and year."""
     caidi_h: float
-    """The mean length of a sustained interruption. NaN if there is none."""
+    """The mean length of a sustained interruption, `saidi_h / saifi`. NaN if there is none."""
     asai: float
-    """The share of all customer hours that have supply."""
+    """The share of all customer hours that have supply, `1 - saidi_h / 8760`."""
     maifi: float
     """Momentary interruptions per customer and year."""
     ens_mwh: float
-    """Energy not supplied per year."""
+    """Energy not supplied per year, without that of momentary interruptions."""
     ac_ok: bool
     """Whether every failure was planned, and its recovery holds in AC."""
     momentary_h: float
+    """The longest interruption that was counted as momentary."""
     time_s: float
+    """The seconds that the study took."""
     notes: list[str]
+    """Sentences on what the figures rest on."""
     loads: pd.DataFrame
     """Each load's interruptions, hours and energy per year."""
     failures: pd.DataFrame

@@ -12,18 +12,21 @@ Profiles = Mapping[tuple[str, str], pd.DataFrame]
 
 
 class Scenarios:
-    """Several possible courses of the same horizon.
+    """Several possible courses of the same horizon, as `profiles` for `restore` and the studies.
 
-    Each of `profiles` maps (table, column) to a DataFrame with a row per step and a column per element index.
-    Without `probabilities` all are equally likely.
+    Args:
+        profiles: A dict `{(table, column): DataFrame}` for each scenario. All have the same number of steps.
+        probabilities: One for each scenario, with a sum of 1. By default all are equally likely.
     """
 
     def __init__(self, profiles: Sequence[Profiles], probabilities: Sequence[float] | None = None) -> None:
         if not _is_list(profiles) or not len(profiles):
             raise InputError("Scenarios takes a list of one or more profile dicts")
         self.profiles = list(profiles)
+        """The dict of profiles of each scenario."""
         count = len(self.profiles)
         self.probabilities = [1 / count] * count if probabilities is None else _checked(probabilities, count)
+        """The probability of each scenario."""
 
     def __len__(self) -> int:
         return len(self.profiles)
