@@ -61,6 +61,7 @@ class Devices:
         # Q that a mean cannot pin down, because power factors differ between the snapshots in it.
         self.q_play = np.zeros((len(periods), len(area)))
         self.exclusions: list[Rivals] = []
+        self.energy: dict[int, Objects] = {}  # of each dispatched storage, scenario by step of the whole horizon
         self._tallies: list[tuple[Objects, dict[str, Any]]] = []
 
     def constant(self, table: Loads | Units, rows: Ints, power: Complexes, gate: Objects, **tallies: Any) -> None:
@@ -98,13 +99,14 @@ class Devices:
         if tallies:
             self._tallies.append((np.broadcast_to(items, (len(self.periods), items.shape[-1])), tallies))
 
-    def power_terms(self, unit: int) -> list[Term]:
-        """What sums to a unit's P + jQ in each period."""
+    def power_terms(self, row: int, table: Loads | Units | None = None) -> list[Term]:
+        """What sums to the P + jQ that a unit, or a row of another `table`, feeds in during each period."""
+        table = self.problem.grid.units if table is None else table
         return [
             (part.effect[:, i], part.items[:, i])
             for part in (*self.fixed, *self.moves)
-            if part.table is self.problem.grid.units
-            for i in np.flatnonzero(part.rows == unit)
+            if part.table is table
+            for i in np.flatnonzero(part.rows == row)
         ]
 
     def exclude(self, items: Objects, most: Floats) -> None:

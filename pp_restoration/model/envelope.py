@@ -40,13 +40,13 @@ class Envelope:
         # A node's voltage is at most `ceiling`, less 2 (R P + X Q) of what it passes on, with R + jX its `nearest`.
         self.ceiling, self.nearest = self.v_max, np.zeros(len(nodes), complex)
         # Under a tap changer, the limits themselves are the only bounds.
-        if self.is_passive and not any(len(group.branches) for group in sketch.taps):
+        if self.is_passive and sketch.area.any() and not any(len(group.branches) for group in sketch.taps):
             self.ceiling = self._without_load() + self._rise()[:, None]
             self.v_max = np.maximum(np.minimum(self.v_max, self.ceiling), self.v_min)
             self.nearest = self._nearest()
         # No current exceeds the sum of all that the hosts draw and feed in. Referred to the highest voltage, it is:
         buses = sketch.area & (nodes.table == "bus")
-        swing = np.sqrt(self.v_max[:, buses].max(axis=1) / self.v_min[:, buses].min(axis=1))
+        swing = np.sqrt(self.v_max[:, buses].max(axis=1, initial=0) / self.v_min[:, buses].min(axis=1, initial=np.inf))
         p_size, q_size = (np.maximum(part(self.most_in), part(self.most_out)) for part in (np.real, np.imag))
         self.total_mva: Floats = np.hypot(p_size, q_size).sum(axis=1) * swing * turns
         at_ends = self.i_max * np.sqrt(self.v_max[:, branches.node]) + charging * self.v_max[:, branches.node]

@@ -69,6 +69,7 @@ def _add_state_of_charge(horizon: Horizon, rows: Ints, moves: _Moves) -> None:
     units, shape = devices.problem.grid.units, moves.charge.shape
     efficiency = units.efficiency[rows]
     energy = devices.writer.variables("energy", np.ones(shape, bool), units.e_min[rows], units.e_max[rows])
+    devices.energy = dict(zip(rows.tolist(), np.moveaxis(energy, 2, 0), strict=True))
     before = np.roll(energy, 1, axis=1)
     before[:, 0] = units.e_start[rows].astype(object)
     flows = [(length_h * efficiency, moves.charge), (-length_h / efficiency, moves.discharge)]
