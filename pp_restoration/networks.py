@@ -10,14 +10,12 @@ from typing import Any
 import pandapower as pp
 import pandas as pd
 
+from pp_restoration import bundled
 from pp_restoration.errors import Flaw, InputError, suggestion
 from pp_restoration.scenarios.factors import find_bases, scale
 from pp_restoration.scenarios.profiles import Scenarios
 
 __all__ = ["Study", "load", "names"]
-
-_IN_WHEEL = Path(__file__).parent / "_networks"
-_ROOT = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[1] / "networks"
 
 # In an order that creates each element after those it refers to.
 _CREATORS: dict[str, Callable[..., object]] = {
@@ -54,7 +52,7 @@ class Study:
 
 def names() -> list[str]:
     """Return the names of the bundled studies."""
-    return sorted(path.parent.name for path in _ROOT.glob("*/study.toml"))
+    return bundled.study_names()
 
 
 def load(name: str, *, scenarios: int | None = None, steps: slice | None = None) -> Study:
@@ -67,7 +65,7 @@ def load(name: str, *, scenarios: int | None = None, steps: slice | None = None)
     """
     if name not in names():
         raise InputError(f"no study is named {name!r}; {suggestion(name, names())}")
-    settings, files = _gather(_ROOT / name)
+    settings, files = _gather(bundled.ROOT / name)
     net = _build_net(name, settings, files)
     forecast = pd.read_csv(files["forecast"], index_col=0)
     days = [day for _, day in pd.read_csv(files["factors"]).groupby("scenario")]
@@ -106,7 +104,7 @@ def _gather(folder: Path) -> tuple[dict[str, Any], dict[str, Path]]:
         raise InputError(f"the base folder {folder.name!r} does not exist")
     about = folder / "study.toml"
     settings = tomllib.loads(about.read_text(encoding="utf-8")) if about.exists() else {}
-    base_settings, base_files = _gather(_ROOT / settings["base"]) if "base" in settings else ({}, {})
+    base_settings, base_files = _gather(bundled.ROOT / settings["base"]) if "base" in settings else ({}, {})
     return base_settings | settings, base_files | {path.stem: path for path in folder.glob("*.csv")}
 
 

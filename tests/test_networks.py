@@ -85,7 +85,7 @@ def tiny(tmp_path, monkeypatch):
     (tmp_path / "tiny").mkdir()
     for name, text in files.items():
         (tmp_path / "tiny" / name).write_text(text)
-    monkeypatch.setattr(networks, "_ROOT", tmp_path)
+    monkeypatch.setattr("pp_restoration.bundled.ROOT", tmp_path)
     return tmp_path / "tiny"
 
 

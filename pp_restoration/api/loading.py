@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from pp_restoration.api._old_pickles import register_old_modules
 from pp_restoration.api.pareto import ParetoFront
 from pp_restoration.api.plan import Plan
 from pp_restoration.api.recovery import Recovery
@@ -10,8 +9,6 @@ from pp_restoration.files.saved import read_saved
 from pp_restoration.files.text import FilePath
 from pp_restoration.results.plan import PlanData
 from pp_restoration.results.recovery import RecoveryData
-
-register_old_modules()
 
 
 def load(path: FilePath) -> Plan | ParetoFront | Recovery:

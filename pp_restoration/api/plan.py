@@ -1,15 +1,14 @@
 """A plan as users hold it: its data, and the methods that reach nets, files and reports."""
 
+# The methods that write files and reports import their own modules, so that planning alone loads none of them.
+
+from os import PathLike
+
 import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_restoration.api.evaluation import Evaluation, correction, evaluate
 from pp_restoration.errors import Flaw, InputError
-from pp_restoration.files import export
-from pp_restoration.files.atomic import atomic_write
-from pp_restoration.files.saved import save
-from pp_restoration.files.text import FilePath
-from pp_restoration.report.page import notebook_plan, write_report
 from pp_restoration.results import printing
 from pp_restoration.results.plan import PlanData
 from pp_restoration.results.protection import Protection, plan_protection
@@ -88,39 +87,47 @@ class Plan(PlanData):
         """
         return plan_protection(self)
 
-    def save(self, path: FilePath) -> None:
+    def save(self, path: str | PathLike[str]) -> None:
         """Write the whole plan, with its net and profiles, as JSON that `load` reads.
 
         Args:
             path: The file to write.
         """
+        from pp_restoration.files.saved import save
+
         save(self, path)
 
-    def to_html(self, path: FilePath) -> None:
+    def to_html(self, path: str | PathLike[str]) -> None:
         """Write the report: one HTML file with the outcome, a map, the switching sheet, and who is not served.
 
         Args:
             path: The file to write.
         """
+        from pp_restoration.report.page import write_report
+
         write_report(path, self)
 
-    def to_csv(self, folder: FilePath) -> None:
+    def to_csv(self, folder: str | PathLike[str]) -> None:
         """Write each table as a CSV file. See docs/reference/reports.md#exported-tables.
 
         Args:
             folder: Where to write the files.
         """
+        from pp_restoration.files import export
+
         export.write_csv(export.plan_tables(self), folder)
 
-    def to_excel(self, path: FilePath) -> None:
+    def to_excel(self, path: str | PathLike[str]) -> None:
         """Write each table as a sheet of an `.xlsx` workbook.
 
         Args:
             path: The file to write.
         """
+        from pp_restoration.files import export
+
         export.write_excel(export.plan_tables(self), path)
 
-    def to_dss(self, path: FilePath, step: int | None = None, scenario: int | None = None) -> None:
+    def to_dss(self, path: str | PathLike[str], step: int | None = None, scenario: int | None = None) -> None:
         """Write the OpenDSS commands that put your compiled circuit into the plan's state, and solve it.
 
         The net must come from `read_opendss`. See docs/reference/opendss.md#the-commands-of-a-plan.
@@ -130,6 +137,8 @@ class Plan(PlanData):
             step: As in `apply`.
             scenario: As in `apply`.
         """
+        from pp_restoration.files.atomic import atomic_write
+
         work, source = working_copy(self._origin.net), DssSource.of(self._origin.net)
         write(work, self._origin.edits, self._snapshot(step, scenario))
         with atomic_write(path) as temporary:
@@ -139,4 +148,6 @@ class Plan(PlanData):
         return printing.as_text(self)
 
     def _repr_html_(self) -> str:
+        from pp_restoration.report.page import notebook_plan
+
         return notebook_plan(self)
