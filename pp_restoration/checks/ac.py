@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_restoration.arrays import Flags, Floats, Ints, Objects, ratio
+from pp_restoration.arrays import Flags, Floats, Ints, Objects
+from pp_restoration.checks.areas import AreaSummary, summarise_area
 from pp_restoration.flow.circuit import Readings
 from pp_restoration.flow.limits import ENERGY_TOLERANCE_SHARE, KINDS, MW_TOLERANCE, Range, measure
 from pp_restoration.network.grid import Elements
@@ -33,14 +34,16 @@ Rows = dict[str, Objects]  # violations, by column
 
 @dataclass(frozen=True, eq=False)
 class AcReport:
-    """What pandapower finds for the plan in every step of every scenario."""
+    """What pandapower finds in every step of every scenario. For the columns, see docs/reference/ac-check.md."""
 
     ok: bool
+    """Whether there are no `violations`. A missing result never passes."""
     microgrids: pd.DataFrame
     """A row for each microgrid and each area on the grid."""
     buses: pd.DataFrame
     """Linear against AC voltage, for each energised bus in each step."""
     violations: pd.DataFrame
+    """A row for each breach of a limit in a step."""
     phases: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The worst phase and the voltage unbalance of each area. Empty without `three_phase`."""
 
@@ -49,7 +52,7 @@ class AcReport:
         return f"{verdict}\n{self.microgrids.T.to_string()}" if len(self.microgrids) else verdict
 
 
-def area_names(problem: Problem, frames: Frames) -> Objects:
+def area_names(frames: Frames) -> Objects:
     """A name for each energised part, and at index -1 for the dark."""
     islands = int(frames.masters[0].sum())
     on_grid = int(frames.part[0].max()) + 1 - islands
@@ -117,86 +120,45 @@ def _rows(elements: Elements, part: Ints, quantity: str, values: Floats, limits:
 def _energy_violations(problem: Problem, schedule: Schedule, frames: Frames) -> pd.DataFrame:
     units = problem.grid.units
     energy = problem.grid.stored_energy(np.arange(len(units)), schedule.output.real)
-    allowed = np.clip(energy, units.e_min, units.e_max)
-    breached = (
-        np.abs(energy - allowed) > MW_TOLERANCE + ENERGY_TOLERANCE_SHARE * units.e_max
-    ) & schedule.topology.units_on
+    allowed, tolerance = np.clip(energy, units.e_min, units.e_max), MW_TOLERANCE + ENERGY_TOLERANCE_SHARE * units.e_max
+    breached = (np.abs(energy - allowed) > tolerance) & schedule.topology.units_on
     part = np.broadcast_to(frames.part[:, units.node], energy.shape)
     return pd.DataFrame(_rows(units, part, "e_mwh", energy, allowed, breached))
 
 
 def validate(problem: Problem, schedule: Schedule, frames: Frames, replayed: Replay) -> AcReport:
     grid, readings, topology = problem.grid, replayed.readings, schedule.topology
-    names, steps = area_names(problem, frames), grid.timeline.steps
+    names, steps = area_names(frames), grid.timeline.steps
     found = pd.concat([find_violations(problem, frames, readings), _energy_violations(problem, schedule, frames)])
     found = found.sort_values("frame", kind="stable", ignore_index=True)
     when = {"scenario": found.frame // steps, "step": found.frame % steps, "area": names[found.part]}
     violations = pd.concat([pd.DataFrame(when), found.drop(columns=["frame", "part"])], axis=1)
 
     sources = roots(grid) | topology.masters
-    powers = schedule.served, np.nan_to_num(schedule.output)
-    _, linear = measure(grid, topology.closed, sources, schedule.holding, *powers)
-    live = np.flatnonzero((frames.part[0] >= 0) & (grid.nodes.table == "bus"))
-    snapshot = np.arange(grid.timeline.size).repeat(len(live))
-    columns = {
+    _, linear = measure(
+        grid, topology.closed, sources, schedule.holding, schedule.served, np.nan_to_num(schedule.output)
+    )
+    part, summaries = frames.part[0], []
+    for number in range(len(names) - 1):
+        breached = found.frame[found.part == number].to_numpy()
+        summaries.append(summarise_area(problem, topology.masters, part == number, replayed, linear.vm, breached))
+    areas = pd.DataFrame(summaries, pd.Index(names[:-1], name="area"), AreaSummary._fields)
+    return AcReport(violations.empty, areas, _bus_table(problem, part, names, readings, linear), violations)
+
+
+def _bus_table(problem: Problem, part: Ints, names: Objects, ac: Readings, linear: Readings) -> pd.DataFrame:
+    nodes, time = problem.grid.nodes, problem.grid.timeline
+    live = np.flatnonzero((part >= 0) & (nodes.table == "bus"))
+    scenario, step = np.divmod(np.arange(time.size).repeat(len(live)), time.steps)
+    place = {"area": np.tile(names[part[live]], time.size), "bus": np.tile(nodes.index[live], time.size)}
+    by_node = {
         "vm_linear_pu": linear.vm,
-        "vm_ac_pu": readings.vm,
-        "error_pu": linear.vm - readings.vm,
+        "vm_ac_pu": ac.vm,
+        "error_pu": linear.vm - ac.vm,
         "va_linear_degree": (linear.va + 180) % 360 - 180,
-        "va_ac_degree": readings.va,
+        "va_ac_degree": ac.va,
         "min_vm_pu": problem.limits.vm_min,
         "max_vm_pu": problem.limits.vm_max,
     }
-    buses = pd.DataFrame(
-        {
-            "scenario": snapshot // steps,
-            "step": snapshot % steps,
-            "area": np.tile(names[frames.part[0, live]], grid.timeline.size),
-            "bus": np.tile(grid.nodes.index[live], grid.timeline.size),
-            **{name: values[:, live].ravel() for name, values in columns.items()},
-        }
-    )
-    summaries = [_summary(problem, frames, replayed, linear.vm, number, found) for number in range(len(names) - 1)]
-    areas = pd.DataFrame(summaries, pd.Index(names[:-1], name="area"), _SUMMARY_COLUMNS)
-    return AcReport(violations.empty, areas, buses, violations)
-
-
-_SUMMARY_COLUMNS = [
-    *("ok", "violations", "source", "n_buses", "vm_min_pu", "vm_max_pu", "max_error_pu", "mean_error_pu"),
-    *("max_loading_percent", "losses_mwh", "p_min_mw", "p_max_mw", "p_lower_limit_mw", "p_upper_limit_mw"),
-    *("q_min_mvar", "q_max_mvar", "q_lower_limit_mvar", "q_upper_limit_mvar", "source_loading_percent"),
-    *("worst_scenario", "worst_step"),
-]
-
-
-def _summary(
-    problem: Problem, frames: Frames, replayed: Replay, linear_vm: Floats, number: int, found: pd.DataFrame
-) -> list[Any]:
-    grid, readings, limits = problem.grid, replayed.readings, problem.limits
-    nodes = frames.part[0] == number
-    buses, branches = nodes & (grid.nodes.table == "bus"), nodes[grid.branches.node].any(axis=1)
-    sources = np.flatnonzero((roots(grid) | frames.masters[0]) & nodes[grid.units.node])
-    vm, loading, power = readings.vm[:, buses], readings.loading[:, branches], readings.power[:, sources].sum(axis=1)
-    error, ranges = np.abs(linear_vm[:, buses] - vm), limits.ranges(grid, frames.masters[0])
-    figures, use = [], np.zeros(len(power))
-    for name, values in (("p_mw", power.real), ("q_mvar", power.imag), ("s_mva", np.abs(power))):
-        low, high = (side[:, sources].sum(axis=1) for side in ranges[name][:2])
-        use = np.maximum(use, np.maximum(ratio(values, high), ratio(values, low)))
-        figures += [values.min(), values.max(), low.min(), high.max()]
-    # How near each snapshot comes to a limit, where 1 is on it.
-    low, high = limits.vm_min[:, buses], limits.vm_max[:, buses]
-    off_centre = np.where(high - low > 0.01, ratio(np.abs(2 * vm - low - high), high - low), 0).max(axis=1)
-    nearness = np.maximum.reduce(
-        [use, off_centre, np.nan_to_num(loading / limits.loading[:, branches]).max(axis=1, initial=0)]
-    )
-    ours = found.frame[found.part == number]
-    nearness = np.nan_to_num(nearness, nan=np.inf) + np.isin(np.arange(len(nearness)), ours)
-    losses = np.where(np.isnan(vm).any(axis=1), np.nan, -replayed.net_draw[:, buses].sum(axis=1))
-    highest_loading = np.nan if np.isnan(vm).any() else np.nan_to_num(loading).max(initial=0)
-    return [
-        *(ours.empty, len(ours), ", ".join(grid.units.label(unit) for unit in sources), int(buses.sum())),
-        *(vm.min(), vm.max(), error.max(), error.mean(), highest_loading, grid.timeline.hours @ losses),
-        *figures[:8],
-        100 * use.max(),
-        *divmod(int(nearness.argmax()), grid.timeline.steps),
-    ]
+    figures = {name: values[:, live].ravel() for name, values in by_node.items()}
+    return pd.DataFrame({"scenario": scenario, "step": step, **place, **figures})

@@ -15,8 +15,6 @@ from pp_restoration.writeback.dss_source import DssSource
 class DssFlow:
     """The circuit is built again only when more than values have changed."""
 
-    name = "OpenDSS"
-
     def __init__(self, net: pandapowerNet, grid: Grid) -> None:
         self.source, self.grid, self.engine = DssSource.of(net), grid, Engine()
         self.wires = np.full(len(grid.branches), 3.0)

@@ -3,8 +3,6 @@
 That takes only ext_grids as sources, and only loads and sgens as devices. So everything else is turned into those.
 """
 
-import warnings
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -16,11 +14,11 @@ from pp_restoration.checks.phase_readings import PhaseReadings, slack_rows
 from pp_restoration.errors import Flaw
 from pp_restoration.network.grid import Grid
 from pp_restoration.network.loads import set_points
-from pp_restoration.network.phases import LETTERS, as_letters, as_mask
+from pp_restoration.network.phases import ALL_PHASES, LETTERS, as_letters, as_mask
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.timeline import Timeline
 from pp_restoration.writeback.dss_commands import stated_phases
-from pp_restoration.writeback.runpp import run_power_flow
+from pp_restoration.writeback.runpp import run_power_flow, without_warnings
 from pp_restoration.writeback.writing import shallow_copy
 
 _NEEDED = {
@@ -40,8 +38,6 @@ _LEAD_PU = 1e-6
 
 
 class PandapowerFlow:
-    name = "runpp_3ph"
-
     def __init__(self, net: pandapowerNet, grid: Grid) -> None:
         _check_data(Tables(net))
         self.grid, self.wires = grid, np.full(len(grid.branches), 3.0)
@@ -63,9 +59,8 @@ class PandapowerFlow:
         nodes, branches = self.grid.nodes, self.grid.branches
         here = nodes.among("bus", buses)
         results = part.res_bus_3ph.loc[nodes.index[here]]
-        into.voltage[here] = _by_phase(results, "vm_{}_pu") * np.exp(
-            1j * np.radians(_by_phase(results, "va_{}_degree"))
-        )
+        angle = np.radians(_by_phase(results, "va_{}_degree"))
+        into.voltage[here] = _by_phase(results, "vm_{}_pu") * np.exp(1j * angle)
         kv = part.bus.vn_kv.to_numpy(float)
         for table, sides in _SIDES.items():
             rows = (branches.table == table) & here[branches.node].any(axis=1)
@@ -81,7 +76,9 @@ class PandapowerFlow:
 def _check_data(tables: Tables) -> None:
     net = tables.net
     for table, columns in _NEEDED.items():
-        for column in columns if len(net[table]) else ():
+        if net[table].empty:
+            continue
+        for column in columns:
             if column in net[table]:
                 missing = np.isnan(tables.number(table, column, np.nan))
                 tables.refuse(table, missing, column, "three_phase needs a number here, not {value}")
@@ -106,7 +103,7 @@ def _to_phase_loads(net: pandapowerNet, grid: Grid) -> None:
     gens_hold = (net.gen.in_service & ~net.gen.slack).astype(bool)
     if gens_hold.any():
         run_power_flow(net)
-    tables, now, rows = Tables(net), Timeline(1, 1.0, np.ones(1), {}), []
+    tables, now, rows = Tables(net), Timeline.one_hour(), []
     known = _connected_phases(grid)
     for table, sign in (("load", 1), ("motor", 1), ("storage", 1), ("sgen", -1), ("gen", -1)):
         if net[table].empty:
@@ -116,7 +113,7 @@ def _to_phase_loads(net: pandapowerNet, grid: Grid) -> None:
             q_mvar = net.res_gen.q_mvar.reindex(net.gen.index).fillna(0).to_numpy()
             powers = (powers - 1j * q_mvar) * gens_hold.to_numpy()
         for row, power in zip(net[table].itertuples(), powers, strict=True):
-            mask = as_mask(stated_phases(net, row)) or known.get((table, row.Index), 7)
+            mask = as_mask(stated_phases(net, row)) or known.get((table, row.Index), ALL_PHASES)
             rows.append({"bus": row.bus, **_on_phases(power, as_letters(mask), getattr(row, "type", "") == "delta")})
     for table in ("load", "sgen"):
         net[table] = net[table].iloc[:0]
@@ -159,8 +156,7 @@ def _solved(net: pandapowerNet, buses: set[int], sources: list[int]) -> pandapow
         part[table] = part[table][part[table].bus.isin(buses)]
     for source in sources:
         _move_behind_a_lead(part, source)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with without_warnings(), np.errstate(all="ignore"):
         try:
             pp.runpp_3ph(part, numba=False, max_iteration=_MOST_ITERATIONS)
         except (pp.LoadflowNotConverged, np.linalg.LinAlgError, FloatingPointError):

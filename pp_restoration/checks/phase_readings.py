@@ -42,7 +42,7 @@ class PhaseReadings:
             return np.asarray(100 * np.abs(self.voltage @ ROTATION) / np.abs(self.voltage @ ROTATION.conj()))
 
     @property
-    def floats(self) -> Flags:
+    def neutral_floats(self) -> Flags:
         """Whether a node's neutral has moved as it does only without an earth."""
         return np.asarray(np.abs(self.voltage.mean(axis=-1)) > _FLOATING_PU)
 
@@ -50,7 +50,6 @@ class PhaseReadings:
 class PhaseFlow(Protocol):
     """A three-phase power flow for one net."""
 
-    name: str
     wires: Floats  # per branch: the number of phases that share its impedance and its rating
 
     def measure(self, written: pandapowerNet) -> PhaseReadings:

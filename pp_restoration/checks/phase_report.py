@@ -21,12 +21,12 @@ _EXTREMES = [
 
 
 def with_phases(report: AcReport, problem: Problem, verdict: Verdict) -> AcReport:
-    names = area_names(problem, verdict.frames)[:-1]
+    names = area_names(verdict.frames)[:-1]
     found = pd.DataFrame(_violations(problem, verdict), columns=[*report.violations.columns, "phase"])
     parts = [part for part in (report.violations.assign(phase=""), found) if len(part)]
     violations = pd.concat(parts or [report.violations.assign(phase="")], ignore_index=True)
     counts = violations.area.value_counts().reindex(names, fill_value=0).to_numpy()
-    extremes = [_extremes(problem, verdict, verdict.frames.part[0] == number) for number in range(len(names))]
+    extremes = [_extremes(problem, verdict, verdict.part == number) for number in range(len(names))]
     return replace(
         report,
         ok=violations.empty,
@@ -37,7 +37,7 @@ def with_phases(report: AcReport, problem: Problem, verdict: Verdict) -> AcRepor
 
 
 def _violations(problem: Problem, verdict: Verdict) -> list[tuple[Any, ...]]:
-    grid, part, names = problem.grid, verdict.frames.part[0], area_names(problem, verdict.frames)
+    grid, part, names = problem.grid, verdict.part, area_names(verdict.frames)
     steps, rows = grid.timeline.steps, []
     for kind in KINDS:
         measured, elements = verdict.measured[kind.name], kind.elements(grid)

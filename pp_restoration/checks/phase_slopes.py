@@ -3,6 +3,8 @@
 It only steers. The values that it starts from, and the verdict on where it leads, come from the three-phase flow.
 """
 
+from itertools import chain
+
 import numpy as np
 from pandapower import pandapowerNet
 from scipy.sparse import csr_array
@@ -24,14 +26,10 @@ class PhaseSlopes:
         self.z = grid.branches.z * wires / 3
         self.mutual = self.z * (_zero_over_positive(tables, grid) - 1) / 3
         self.paths = _paths(grid, topology)
-        self.to_loads = csr_array(
-            (
-                np.ones(sum(len(self.paths[node]) for node in grid.loads.node)),
-                np.array([branch for node in grid.loads.node for branch in self.paths[node]], int),
-                np.cumsum([0, *(len(self.paths[node]) for node in grid.loads.node)]),
-            ),
-            (len(grid.loads), len(grid.branches)),
-        )
+        # Load by branch: 1 along its path.
+        paths = [self.paths[node] for node in grid.loads.node]
+        branches, starts = np.array([*chain(*paths)], int), np.cumsum([0, *map(len, paths)])
+        self.to_loads = csr_array((np.ones(len(branches)), branches, starts), (len(grid.loads), len(grid.branches)))
 
     def voltage(self, node: int, phase: int, currents: Complexes) -> Floats:
         """Of one phase of a node, per unit."""
@@ -63,7 +61,7 @@ def along(power: complex, phase: int, currents: Complexes) -> Floats:
 def _paths(grid: Grid, topology: Topology) -> list[list[int]]:
     """For each node, the branches of a shortest path to it from a source."""
     neighbours: list[list[tuple[int, int]]] = [[] for _ in range(len(grid.nodes))]
-    for branch in np.flatnonzero(topology.closed.all(axis=1)).tolist():
+    for branch in np.flatnonzero(topology.conducting).tolist():
         first, second = grid.branches.node[branch].tolist()
         neighbours[first].append((second, branch))
         neighbours[second].append((first, branch))

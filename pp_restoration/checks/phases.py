@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_restoration.arrays import Flags, Floats
+from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.checks.dss_flow import DssFlow
 from pp_restoration.checks.pandapower_flow import PandapowerFlow
 from pp_restoration.checks.phase_readings import PhaseFlow, PhaseReadings
@@ -49,6 +49,11 @@ class Verdict:
     failing: Flags  # the nodes of the parts that do not hold
 
     @property
+    def part(self) -> Ints:
+        """Per node, the number of its energised part, and -1 if it is dark."""
+        return np.asarray(self.frames.part[0])
+
+    @property
     def holds(self) -> bool:
         return not self.failing.any()
 
@@ -60,8 +65,9 @@ class Verdict:
     @property
     def without_earth(self) -> Flags:
         """The nodes of failing islands whose neutral floats. No shedding mends that."""
-        part, islands = self.frames.part[0], int(self.frames.masters.sum())
-        return self.failing & (part > part.max() - islands) & np.isin(part, part[self.readings.floats.any(axis=0)])
+        part, islands = self.part, int(self.frames.masters.sum())
+        floating = np.isin(part, part[self.readings.neutral_floats.any(axis=0)])
+        return self.failing & (part > part.max() - islands) & floating
 
 
 def is_wanted(net: pandapowerNet, three_phase: bool | None) -> bool:

@@ -12,16 +12,16 @@ from pp_restoration.checks.protection_currents import highest_ka, lowest_ka, sou
 from pp_restoration.checks.protection_paths import Divider, nearest_switches
 from pp_restoration.checks.protection_sources import Sources, needed, read_sources
 from pp_restoration.flow.limits import MW_TOLERANCE
+from pp_restoration.network.branches import RATED_DEGREE, RISE_PER_KELVIN
 from pp_restoration.network.convert import read_grid
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.timeline import Timeline
+from pp_restoration.network.timing import read_trips
 from pp_restoration.network.topology import components, read_gates, roots
 from pp_restoration.writeback.edits import Edits
 from pp_restoration.writeback.writing import shallow_copy, working_copy, write
 
 _SETTINGS = ("pickup_ka", "breaking_ka")
-# IEC 60909's rise of a line's resistance per kelvin above 20 °C.
-_PER_KELVIN = 0.004
 
 
 class Settings(NamedTuple):
@@ -42,7 +42,7 @@ def check_protection(net: pandapowerNet, edits: Edits) -> pd.DataFrame:
     tables, grid, buses = state.tables, state.grid, state.buses
     settings = _read_settings(tables)
     sources = read_sources(tables, buses, state.masters)
-    end_degree = needed(tables, "line", state.live_lines, "endtemp_degree", at_least=20)
+    end_degree = needed(tables, "line", state.live_lines, "endtemp_degree", at_least=RATED_DEGREE)
     tables.raise_problems()
 
     lowest, highest, seen = (np.full(len(grid.nodes), np.nan) for _ in range(3))
@@ -78,8 +78,8 @@ class _State:
         write(work, edits, 0)
         _neutral_taps(work)
         _leave_unused_mobile_units(work, edits)
-        self.grid = grid = read_grid(Tables(work), Timeline(1, 1.0, np.ones(1)))
-        closed = np.asarray(read_gates(grid).closed.all(axis=1))
+        self.grid = grid = read_grid(Tables(work), Timeline.one_hour())
+        closed = read_gates(grid).conducting
         self.part, self.source_nodes = components(grid, closed), np.unique(grid.units.node[roots(grid)])
         self.live = np.isin(self.part, self.part[self.source_nodes])
         self.conducting = closed & self.live[grid.branches.node[:, 0]]
@@ -142,11 +142,10 @@ def _idle_gens(edits: Edits) -> list[int]:
 def _read_settings(tables: Tables) -> Settings:
     pickup_ka = tables.number("switch", "pickup_ka", np.nan, positive=True)
     breaking_ka = tables.number("switch", "breaking_ka", np.nan, positive=True, is_limit=True)
-    kind = np.array([kind.strip().lower() for kind in tables.text("switch", "type")], object)
+    untyped = np.array([not kind.strip() for kind in tables.text("switch", "type")], bool)
     # A load-break switch has a breaking current too, so that alone counts only where no type is given.
-    by_default = np.isin(kind, ["cb", "fuse"]) | ~np.isnan(pickup_ka) | (~np.isnan(breaking_ka) & (kind == ""))
-    trips = np.where(by_default, tables.flag("switch", "trips", True), tables.flag("switch", "trips", False))
-    return Settings(trips, pickup_ka, breaking_ka)
+    has_setting = ~np.isnan(pickup_ka) | (~np.isnan(breaking_ka) & untyped)
+    return Settings(read_trips(tables, also=has_setting), pickup_ka, breaking_ka)
 
 
 def _lowest_and_seen(
@@ -160,7 +159,7 @@ def _lowest_and_seen(
     weakest = weakest_net(live_net, sources, alone)
 
     z, hot = grid.branches.z.copy(), np.flatnonzero(grid.branches.table == "line")[state.live_lines]
-    z[hot] += z[hot].real * _PER_KELVIN * (end_degree - 20)
+    z[hot] += z[hot].real * RISE_PER_KELVIN * (end_degree - RATED_DEGREE)
     admittances, to_source = source_admittances(weakest), np.zeros(len(grid.nodes), complex)
     np.add.at(to_source, state.nodes(admittances.index), admittances.to_numpy())
     divider = Divider(grid, state.conducting, state.live, z, to_source)

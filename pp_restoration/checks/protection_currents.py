@@ -1,7 +1,5 @@
 """Fault currents by pandapower's IEC 60909 calculation, which by itself knows no converter as a master."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
@@ -11,7 +9,7 @@ from pp_restoration.arrays import Flags, Floats, Ints
 from pp_restoration.checks.protection_sources import Sources
 from pp_restoration.errors import InputError
 from pp_restoration.network.convert import BUS_COLUMNS, UNMODELLED
-from pp_restoration.writeback.runpp import _WARNINGS_LOCK
+from pp_restoration.writeback.runpp import without_warnings
 from pp_restoration.writeback.writing import shallow_copy
 
 # A converter as a master stands in as a grid this many times stronger or weaker than it is. Either leaves an error of
@@ -21,6 +19,8 @@ _STIFF = 1e4
 _TWO_PHASE = np.sqrt(3) / 2
 # pandapower holds several arrays of buses by faults. At this many cells, each takes 160 MB.
 _CELLS_PER_RUN = 10_000_000
+# IEC 60909's voltage factors, as pandapower takes them. Low voltage is below 1 kV.
+_C_MAX, _C_MIN, _C_MIN_LOW_VOLTAGE = 1.1, 1.0, 0.9
 _NO_FAULT_CURRENT = ("load", "storage", "shunt", "asymmetric_load", "asymmetric_sgen", *UNMODELLED)
 
 
@@ -60,12 +60,12 @@ def lowest_ka(weakest: pandapowerNet, buses: Ints) -> Floats:
 def source_admittances(weakest: pandapowerNet) -> pd.Series:
     """By bus, per unit of 1 MVA: the admittances that pandapower's minimum case gives the sources."""
     grids, machines, bus_kv = weakest.ext_grid, weakest.gen, weakest.bus.vn_kv.astype(float)
-    c_min = np.where(bus_kv[grids.bus] < 1, 0.9, 1.0)
+    c_min = np.where(bus_kv[grids.bus] < 1, _C_MIN_LOW_VOLTAGE, _C_MIN)
     direction = (grids.rx_min + 1j) / np.hypot(grids.rx_min, 1)
     of_grids = grids.s_sc_min_mva / c_min / direction
 
     kv, sin_phi = bus_kv[machines.bus].to_numpy(), np.sqrt(1 - machines.cos_phi**2)
-    k_g = kv / (machines.vn_kv * (1 + machines.pg_percent / 100)) * 1.1 / (1 + machines.xdss_pu * sin_phi)
+    k_g = kv / (machines.vn_kv * (1 + machines.pg_percent / 100)) * _C_MAX / (1 + machines.xdss_pu * sin_phi)
     z_ohm = machines.rdss_ohm + 1j * machines.xdss_pu * machines.vn_kv**2 / machines.sn_mva
     admittances = np.concatenate([of_grids, kv**2 / (k_g * z_ohm)])
     return pd.Series(admittances, np.concatenate([grids.bus, machines.bus]))
@@ -98,8 +98,7 @@ def _fault_ka(net: pandapowerNet, buses: Ints, fault: str, case: str) -> Floats:
     run = shallow_copy(net)
     run.update({table: net[table].copy() for table in BUS_COLUMNS})
     size, currents = max(1, _CELLS_PER_RUN // len(buses)), []
-    with _WARNINGS_LOCK, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with without_warnings():
         for start in range(0, len(buses), size):
             some = buses[start : start + size]
             try:

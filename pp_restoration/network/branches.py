@@ -8,11 +8,13 @@ from pp_restoration.arrays import Complexes, Flags, Floats, Ints
 from pp_restoration.network.grid import Branches, Switches
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.taps import fixed_tap_changers
-from pp_restoration.network.transformers import SIDES, pi_section, three_winding, two_winding
+from pp_restoration.network.transformers import SIDES, Winding, pi_section, three_winding, two_winding
 
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 # pandapower's DC start divides by the reactance. This share of the resistance stands in for 0, and changes no result.
 TINY_REACTANCE = 1e-8
+# A line's resistance is given at this temperature, and by default rises by this share per kelvin, as in IEC 60909.
+RATED_DEGREE, RISE_PER_KELVIN = 20, 0.004
 
 
 def read_branches(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
@@ -81,23 +83,21 @@ def _ends(tables: Tables, table: str, first: str, second: str) -> Ints:
 
 def _lines(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
     node = _ends(tables, "line", "from_bus", "to_bus")
-    length, parallel = (
-        tables.number("line", "length_km", positive=True),
-        tables.number("line", "parallel", positive=True),
-    )
+    length = tables.number("line", "length_km", positive=True)
+    parallel = tables.number("line", "parallel", positive=True)
     r, x = tables.number("line", "r_ohm_per_km"), tables.number("line", "x_ohm_per_km")
     message = "the line has no impedance; use a bus-bus switch"
     tables.refuse_in_service("line", (r == 0) & (x == 0), "x_ohm_per_km", message)
     if options.get("consider_line_temperature"):
-        warming = tables.number("line", "temperature_degree_celsius") - 20
-        r = r * (1 + tables.all_or_none("line", "alpha", 4e-3) * warming)
+        warming = tables.number("line", "temperature_degree_celsius") - RATED_DEGREE
+        r = r * (1 + tables.all_or_none("line", "alpha", RISE_PER_KELVIN) * warming)
     base_ohm = vn_kv[node[:, 0]] ** 2
     susceptance = 2 * np.pi * tables.net.f_hz * tables.number("line", "c_nf_per_km") * 1e-9
     half = (tables.number("line", "g_us_per_km") * 1e-6 + 1j * susceptance) * length * parallel * base_ohm / 2
     max_i_ka = tables.number("line", "max_i_ka", 0, at_least=0, is_limit=True)
     tables.remark("line", max_i_ka == 0, "Lines whose max_i_ka is empty or 0 have no loading limit")
     max_i_ka = np.where(max_i_ka == 0, np.inf, max_i_ka) * _derating(tables, "line")
-    switchable = tables.flag("line", "switchable", tables.net.switch.empty)
+    switchable = switchable_lines(tables)
     incomplete = switchable & tables.incomplete.get("line", False)
     tables.remark("line", incomplete, "Lines out of service that lack an impedance or other data are not used as ties")
     return _branches(
@@ -109,6 +109,11 @@ def _lines(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branches:
         rating=(max_i_ka * parallel)[:, None] * np.sqrt(3) * vn_kv[node],
         switchable=switchable & ~incomplete,
     )
+
+
+def switchable_lines(tables: Tables) -> Flags:
+    """The lines that are switched through `in_service`. By default that is all, but only in a net without switches."""
+    return tables.flag("line", "switchable", tables.net.switch.empty)
 
 
 def _derating(tables: Tables, table: str) -> Floats:
@@ -143,7 +148,7 @@ def _couplers(tables: Tables, vn_kv: Floats, options: dict[str, Any]) -> Branche
     )
 
 
-def _section(winding: Any, bus_kv: Floats, options: dict[str, Any]) -> dict[str, Complexes]:
+def _section(winding: Winding, bus_kv: Floats, options: dict[str, Any]) -> dict[str, Complexes]:
     z, y, tap = pi_section(winding, bus_kv, options.get("trafo_model", "t") == "t")
     return {"z": z, "y": y, "tap": tap if options.get("calculate_voltage_angles", True) else np.abs(tap) + 0j}
 

@@ -50,6 +50,10 @@ _REFUSED_OPTIONS = {
     **dict.fromkeys(("enforce_p_lims", "enforce_q_lims"), True),
     "trafo_loading": "power",
 }
+# The voltage band of a bus without limits.
+_DEFAULT_MIN_PU, _DEFAULT_MAX_PU = 0.9, 1.1
+# A star point or an xward's inner bus has no limits. This band never binds, and keeps the model's bounds finite.
+_INNER_MIN_PU, _INNER_MAX_PU = 0.5, 1.5
 
 
 def physical_options(net: pandapowerNet) -> dict[str, Any]:
@@ -117,8 +121,8 @@ def _nodes(tables: Tables, vn_kv: Floats) -> Nodes:
     # pandapower fills a new limit column with 0 and 2, which mean that no limit was given.
     vm_min = tables.number("bus", "min_vm_pu", 0, at_least=0)
     vm_max = tables.number("bus", "max_vm_pu", 2, at_least=0, is_limit=True)
-    vm_min = np.where(vm_min == 0, 0.9, vm_min)
-    vm_max = np.where(np.isin(vm_max, [0, 2]), 1.1, np.minimum(vm_max, 2))
+    vm_min = np.where(vm_min == 0, _DEFAULT_MIN_PU, vm_min)
+    vm_max = np.where(np.isin(vm_max, [0, 2]), _DEFAULT_MAX_PU, np.minimum(vm_max, 2))
     tables.ordered("bus", "min_vm_pu", "max_vm_pu", vm_min, vm_max)
     vm_min, vm_max = _within_gen_voltages(tables, vm_min, vm_max)
     shunt, draw = np.zeros(len(vn_kv), complex), np.zeros(len(vn_kv), complex)
@@ -135,8 +139,8 @@ def _nodes(tables: Tables, vn_kv: Floats) -> Nodes:
         np.concatenate([np.full(len(net[table]), table, object) for table in owners]),
         np.concatenate([net[table].index.to_numpy(np.int64) for table in owners]),
         alive=np.concatenate([tables.flag(table, "in_service") for table in owners]),
-        vm_min=np.concatenate([vm_min, np.full(inner, 0.5)]),
-        vm_max=np.concatenate([vm_max, np.full(inner, 1.5)]),
+        vm_min=np.concatenate([vm_min, np.full(inner, _INNER_MIN_PU)]),
+        vm_max=np.concatenate([vm_max, np.full(inner, _INNER_MAX_PU)]),
         shunt=shunt,
         draw=draw,
     )

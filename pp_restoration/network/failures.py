@@ -9,8 +9,9 @@ import pandas as pd
 
 from pp_restoration.arrays import Flags, Floats
 from pp_restoration.errors import Flaw, suggestion
-from pp_restoration.network.outages import OUTAGE_TABLES
+from pp_restoration.network.damageable import OUTAGE_TABLES
 from pp_restoration.network.tables import LARGEST, Tables
+from pp_restoration.network.topology import state_column
 
 PerTable = float | Mapping[str, float] | None
 RATE_COLUMNS = dict.fromkeys(OUTAGE_TABLES, "failure_rate_per_year") | {"line": "failure_rate_per_km_year"}
@@ -49,7 +50,7 @@ def fill_switching_times(tables: Tables, defaults: Defaults) -> None:
 def _failures_in(tables: Tables, table: str, rate: float | None, repair_h: float) -> pd.DataFrame:
     column, frame = RATE_COLUMNS[table], tables.net[table]
     rates = tables.number(table, column, np.nan if rate is None else rate, at_least=0)
-    working = tables.flag(table, "closed" if table == "switch" else "in_service", True)
+    working = tables.flag(table, state_column(table), True)
     _check_rate_column(tables, table)
     if (rates > 0).any():
         tables.remark(table, working & np.isnan(rates), f"These have no {column}, and count as never failing")

@@ -27,8 +27,16 @@ class Elements:
     def label(self, row: int | np.integer[Any]) -> str:
         return f"{self.table[row]}:{self.index[row]}"
 
+    def mention(self, row: int | np.integer[Any]) -> str:
+        """The label as it reads in a sentence."""
+        return f"{self.table[row]} {self.index[row]}"
+
     def among(self, table: str, indices: Iterable[int]) -> Flags:
         return (self.table == table) & np.isin(self.index, list(indices))
+
+    def by_table(self, rows: Flags | np.bool_) -> list[tuple[str, Flags]]:
+        """Each table that has some of `rows`, with those."""
+        return [(table, rows & (self.table == table)) for table in dict.fromkeys(self.table[rows])]
 
     @classmethod
     def join(cls, parts: Sequence[Self], axis: int = -1) -> Self:
@@ -180,9 +188,8 @@ class Units(Elements, Varying):
         if not self.reserve.any():
             return self.p_max
         rating = np.minimum(self.p_max, np.where(self.s_max > 0, self.s_max, np.inf))
-        return np.where(
-            (self.reserve > 0) & np.isfinite(rating), np.nan_to_num(rating) * (1 - self.reserve), self.p_max
-        )
+        keeps_reserve = (self.reserve > 0) & np.isfinite(rating)
+        return np.where(keeps_reserve, np.nan_to_num(rating) * (1 - self.reserve), self.p_max)
 
 
 class Curve(NamedTuple):

@@ -33,6 +33,7 @@ _CODE_PAGES = (
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 _MOST_ELEMENTS = 100_000  # in one list, for a table that has fewer
 _MOST_HINTS = 20  # Each takes a pass over all names.
+_MOST_NAMESAKES = 5  # listed in one message
 
 
 class NamedIndex(int):
@@ -101,9 +102,10 @@ class _Names:
         if not found:
             return None, f"no {self.table} is named {name!r}{self._hint(name)}"
         if len(found) > 1:
-            return None, f"{name!r} names {len(found)} elements ({self.index[found][:5].tolist()}); give the index"
+            some = self.index[found][:_MOST_NAMESAKES].tolist()
+            return None, f"{name!r} names {len(found)} elements ({some}); give the index"
         if len(alike) > 1:
-            others = [self.index[row] for row in alike if row not in found][:5]
+            others = [self.index[row] for row in alike if row not in found][:_MOST_NAMESAKES]
             message = f"{name!r} is taken to be {self.table} {self.index[found[0]]}"
             _warn(f"{message}, though the name of {', '.join(map(str, others))} looks the same; give the index")
         return found[0], ""

@@ -8,13 +8,21 @@ import numpy as np
 
 from pp_restoration.arrays import Flags
 from pp_restoration.errors import Flaw, suggestion
-from pp_restoration.network.grid import Elements, Grid
+from pp_restoration.network.damageable import OUTAGE_TABLES
+from pp_restoration.network.grid import Grid
 from pp_restoration.network.names import find_elements
 from pp_restoration.network.tables import Tables
-from pp_restoration.network.topology import Operation, components, reached, read_gates, roots
+from pp_restoration.network.topology import (
+    Operation,
+    both_ends,
+    components,
+    on_the_grid,
+    operated,
+    read_gates,
+    roots,
+)
 
 Outages = Mapping[str, Any]
-OUTAGE_TABLES = ("bus", "line", "trafo", "trafo3w", "impedance", "switch", "ext_grid", "gen", "sgen", "storage")
 
 
 @dataclass(frozen=True)
@@ -47,15 +55,15 @@ def find_outages(tables: Tables, outages: Outages) -> dict[str, list[int]]:
 def isolate(grid: Grid, elements: dict[str, list[int]], up_to_switches: bool) -> tuple[Grid, Damage]:
     """Return the grid with the damage taken out and locked out."""
     steps = [Operation(table, index, False) for table, indices in elements.items() for index in indices]
-    lost = _hit(grid.nodes, steps)
+    lost = operated(grid.nodes, steps)
     locked = np.zeros(len(grid.branches), bool)
     if up_to_switches:
-        lost, boundary, locked = _fault_zone(grid, lost, _hit(grid.branches, steps))
+        lost, boundary, locked = _fault_zone(grid, lost, operated(grid.branches, steps))
         inside = np.flatnonzero(roots(grid) & lost[grid.units.node])
         boundary += [Operation(grid.units.table[unit], int(grid.units.index[unit]), False) for unit in inside]
         steps = list(dict.fromkeys(steps + boundary))
-    opened, switches = _hit(grid.switches, steps), grid.switches
-    out = _hit(grid.branches, steps)
+    opened, switches = operated(grid.switches, steps), grid.switches
+    out = operated(grid.branches, steps)
     isolated = replace(
         grid,
         nodes=replace(grid.nodes, alive=grid.nodes.alive & ~lost),
@@ -67,17 +75,9 @@ def isolate(grid: Grid, elements: dict[str, list[int]], up_to_switches: bool) ->
         switches=replace(
             switches, closed=switches.closed & ~opened, operable=switches.operable & ~opened & ~locked[switches.branch]
         ),
-        units=replace(grid.units, in_service=grid.units.in_service & ~_hit(grid.units, steps)),
+        units=replace(grid.units, in_service=grid.units.in_service & ~operated(grid.units, steps)),
     )
-    supplied = reached(grid, np.asarray(read_gates(grid).closed.all(axis=1)), roots(grid))
-    return isolated, Damage(elements, lost, steps, grid.nodes.alive & ~supplied)
-
-
-def _hit(elements: Elements, steps: list[Operation]) -> Flags:
-    hit = np.zeros(len(elements), bool)
-    for table in {step.table for step in steps}:
-        hit |= elements.among(table, (step.element for step in steps if step.table == table))
-    return hit
+    return isolated, Damage(elements, lost, steps, grid.nodes.alive & ~on_the_grid(grid))
 
 
 def _fault_zone(grid: Grid, damaged_nodes: Flags, damaged: Flags) -> tuple[Flags, list[Operation], Flags]:
@@ -85,12 +85,12 @@ def _fault_zone(grid: Grid, damaged_nodes: Flags, damaged: Flags) -> tuple[Flags
     branches, switches = grid.branches, grid.switches
     damaged = damaged & np.isin(branches.table, ["line", "trafo", "trafo3w"])
     closed = read_gates(grid).closed
-    conducting = closed.all(axis=1)
+    conducting = both_ends(closed)
     switch_at = np.full((len(branches), 2), -1)
     able = np.flatnonzero(switches.operable)[::-1]
     switch_at[switches.branch[able], switches.end[able]] = able
     joined = (switch_at < 0) & (conducting & ~branches.switchable)[:, None]
-    label = components(grid, np.asarray(joined.all(axis=1)))
+    label = components(grid, both_ends(joined))
     seeds = np.concatenate([np.flatnonzero(damaged_nodes), branches.node[joined & damaged[:, None]]])
     zone = np.isin(label, label[seeds])
     at_zone = zone[branches.node]

@@ -5,7 +5,7 @@ import numpy as np
 from pp_restoration.arrays import Flags, Ints
 from pp_restoration.network.grid import Elements, Grid, Phases
 from pp_restoration.network.tables import Tables
-from pp_restoration.network.topology import components, read_gates, roots, usable_units
+from pp_restoration.network.topology import both_ends, components, read_gates, roots, usable_units
 
 LETTERS, BITS, ALL_PHASES = "abc", (1, 2, 4), 7
 _TABLES = ("line", "trafo", "impedance", "switch", "load", "motor", "asymmetric_load", "gen", "sgen", "storage")
@@ -28,15 +28,14 @@ def read_phases(tables: Tables, grid: Grid) -> Phases | None:
     np.bitwise_and.at(branches, grid.switches.branch, _or_all(of(grid.switches)))
     if (branches == ALL_PHASES).all():
         return None
-    closed = np.asarray(read_gates(grid).closed.all(axis=1))
-    healthy = _or_all(_spread(grid, branches, closed, roots(grid) * ALL_PHASES))
+    healthy = _or_all(_spread(grid, branches, read_gates(grid).conducting, roots(grid) * ALL_PHASES))
     loads, units = (_within(tables, some, of(some), healthy[some.node]) for some in (grid.loads, grid.units))
     return Phases(branches, loads * grid.loads.demand.any(axis=0), np.where(grid.units.is_root, ALL_PHASES, units))
 
 
 def live_phases(grid: Grid, closed: Flags, masters: Flags) -> Ints:
     """Per node, the phases that reach it from the grid or from a master."""
-    conducting, sources = np.asarray(closed.all(axis=1)), roots(grid) | masters
+    conducting, sources = both_ends(closed), roots(grid) | masters
     if grid.phases is None:
         return _spread(grid, np.full(len(conducting), ALL_PHASES), conducting, sources * ALL_PHASES)
     return _spread(grid, grid.phases.branches, conducting, sources * grid.phases.units)
@@ -78,8 +77,8 @@ def _or_all(masks: Ints) -> Ints:
 def _within(tables: Tables, elements: Elements, stated: Ints, healthy: Ints) -> Ints:
     """An element without phases of its own has those of its bus in the healthy net, and none needs more than these."""
     lacking = (stated & ~healthy) != 0
-    for table in dict.fromkeys(elements.table[lacking]):
-        rows = tables.net[table].index.isin(elements.index[lacking & (elements.table == table)])
+    for table, ours in elements.by_table(lacking):
+        rows = tables.net[table].index.isin(elements.index[ours])
         tables.remark(table, rows, "These have a phase that the healthy net does not bring them, and do without it")
     return np.where(stated & healthy, stated & healthy, healthy)
 

@@ -19,10 +19,10 @@ SIMBENCH_HEADINGS = {
 _LOADS = (("load", "p_mw", "_pload"), ("load", "q_mvar", "_qload"))
 _UNITS = tuple((table, "p_mw", "") for table in ("sgen", "gen", "storage"))
 
-Frames = dict[tuple[str, str], pd.DataFrame]
+Profiled = dict[tuple[str, str], pd.DataFrame]
 
 
-def in_absolute_values(tables: Tables, frames: Frames) -> Frames:
+def in_absolute_values(tables: Tables, frames: Profiled) -> Profiled:
     """Replace each table of factors by the profiles of the elements. One that is given for an element itself wins."""
     absolute = {key: frame for key, frame in frames.items() if key[0] != SIMBENCH}
     for (source, kind), factors in frames.items():
@@ -33,9 +33,8 @@ def in_absolute_values(tables: Tables, frames: Frames) -> Frames:
             names = tables.text(table, "profile")
             at = factors.columns.get_indexer(names + suffix)
             if kind == "load":
-                tables.refuse(
-                    table, (at < 0) & (names != ""), "profile", f"the profiles have no {{value}} for {column}"
-                )
+                unknown = (at < 0) & (names != "")
+                tables.refuse(table, unknown, "profile", f"the profiles have no {{value}} for {column}")
             if (has := at >= 0).any():
                 used = True
                 values = factors.iloc[:, at[has]].apply(pd.to_numeric, errors="coerce").to_numpy(float)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pp_restoration.arrays import Complexes, Flags, Floats, Ints
+from pp_restoration.arrays import Complexes, Flags, Floats
 from pp_restoration.network.grid import Branches, Taps
 from pp_restoration.network.tables import Tables
 
@@ -14,6 +14,8 @@ FLAGS = {"trafo": "tap_operable", "trafo3w": "tap_operable", "shunt": "step_oper
 POSITIONS = {"trafo": "tap_pos", "trafo3w": "tap_pos", "shunt": "step"}
 # Each position is a choice in the search. Real tap changers have 35 at most.
 _MOST_POSITIONS = 101
+# Ratios that differ by less are the same but for rounding.
+_SAME_RATIO = 1e-12
 
 
 def read_taps(
@@ -48,17 +50,17 @@ def read_taps(
     taps = Taps(
         table,
         index,
-        np.concatenate(buses),
-        position,
-        position,
-        lowest,
-        highest,
-        shunt,
-        tapped,
-        owners[tapped],
-        z,
-        y,
-        ratio,
+        node=np.concatenate(buses),
+        normal=position,
+        position=position,
+        lowest=lowest,
+        highest=highest,
+        shunt=shunt,
+        branch=tapped,
+        owner=owners[tapped],
+        z=z,
+        y=y,
+        ratio=ratio,
     )
     _refuse_idle(tables, taps)
     return taps
@@ -103,15 +105,14 @@ def _stepped(tables: Tables, operable: dict[str, Flags], ranges: dict[str, Float
 
 def _refuse_idle(tables: Tables, taps: Taps) -> None:
     """pandapower ignores a position without a word when the tap changer's data is incomplete."""
-    varies = np.bincount(taps.owner, np.ptp(np.abs(taps.ratio), axis=0) > 1e-12, len(taps)) > 0
-    idle: Ints = np.flatnonzero(~varies & (taps.table != "shunt") & (taps.highest > taps.lowest))
+    varies = np.bincount(taps.owner, np.ptp(np.abs(taps.ratio), axis=0) > _SAME_RATIO, len(taps)) > 0
+    idle = ~varies & (taps.table != "shunt") & (taps.highest > taps.lowest)
     message = (
         "is set, but tap_pos does not change the voltage ratio; "
         'that takes tap_side, tap_neutral, tap_step_percent and a tap_changer_type such as "Ratio"'
     )
-    for table in dict.fromkeys(taps.table[idle]):
-        rows = tables.net[table].index.isin(taps.index[idle][taps.table[idle] == table])
-        tables.refuse(table, rows, FLAGS[table], message)
+    for table, ours in taps.by_table(idle):
+        tables.refuse(table, tables.net[table].index.isin(taps.index[ours]), FLAGS[table], message)
 
 
 def fixed_tap_changers(tables: Tables, table: str) -> Flags:

@@ -1,6 +1,7 @@
 """The steps and scenarios of a study, laid out as one row of snapshots."""
 
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -16,6 +17,11 @@ class Timeline:
     probabilities: Floats
     values: dict[tuple[str, str], Floats] = field(default_factory=dict)
     own_lengths_h: Floats | None = None  # per step, where they are not `step_h`
+
+    @classmethod
+    def one_hour(cls) -> Self:
+        """For reading a net as it stands, without profiles."""
+        return cls(1, 1.0, np.ones(1))
 
     @property
     def scenarios(self) -> int:
@@ -38,6 +44,11 @@ class Timeline:
     def hours(self) -> Floats:
         """Each snapshot's weight in an expected energy."""
         return np.outer(self.probabilities, self.lengths_h).ravel()
+
+    @property
+    def likeliest(self) -> Ints:
+        """The snapshots of the likeliest scenario."""
+        return self.snapshots(int(self.probabilities.argmax()))
 
     def snapshots(self, scenario: int) -> Ints:
         return np.arange(self.steps) + scenario * self.steps

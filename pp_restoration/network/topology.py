@@ -1,6 +1,6 @@
 """Switch states, seen from the ends of branches, and the parts of the grid that they energise."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -9,7 +9,7 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from pp_restoration.arrays import Flags, Ints
-from pp_restoration.network.grid import Grid
+from pp_restoration.network.grid import Elements, Grid
 
 
 class Operation(NamedTuple):
@@ -21,7 +21,25 @@ class Operation(NamedTuple):
 
     @property
     def column(self) -> str:
-        return "closed" if self.table == "switch" else "in_service"
+        return state_column(self.table)
+
+
+def state_column(table: str) -> str:
+    """The column that says whether an element of `table` is on."""
+    return "closed" if table == "switch" else "in_service"
+
+
+def both_ends(flags: Flags) -> Flags:
+    """The branches for which `flags`, given by branch and end, hold at both ends."""
+    return np.asarray(flags.all(axis=1))
+
+
+def operated(elements: Elements, done: Sequence[Operation]) -> Flags:
+    """The `elements` that one of the operations acts on."""
+    found = np.zeros(len(elements), bool)
+    for table in {operation.table for operation in done}:
+        found |= elements.among(table, (operation.element for operation in done if operation.table == table))
+    return found
 
 
 @dataclass(frozen=True)
@@ -34,9 +52,13 @@ class Gates:
     effort: Ints  # operations that it takes to change the end
 
     @property
+    def conducting(self) -> Flags:
+        return both_ends(self.closed)
+
+    @property
     def possible(self) -> Flags:
         """Branches that conduct or can be made to."""
-        return np.asarray((self.closed | self.operable).all(axis=1))
+        return both_ends(self.closed | self.operable)
 
     def only(self, branches: Flags) -> Self:
         """Lock all but `branches`."""
@@ -54,6 +76,10 @@ class Topology:
     # Each of these may be empty, which leaves all as the grid has it.
     taps: Ints = field(default_factory=lambda: np.zeros(0, int))  # the position of each
     sites: Ints = field(default_factory=lambda: np.zeros(0, int))  # per unit, the node that it is taken to, or -1
+
+    @property
+    def conducting(self) -> Flags:
+        return both_ends(self.closed)
 
 
 def read_gates(grid: Grid) -> Gates:
@@ -92,7 +118,8 @@ def operations(grid: Grid, before: Flags, after: Flags) -> list[tuple[int, Opera
             here, close = (switches.branch == branch) & (switches.end == end), bool(after[branch, end])
             moved = switches.index[here & ~switches.closed] if close else switches.index[here & switches.operable][:1]
             found += [(branch, Operation("switch", int(index), close)) for index in moved]
-            if not (branches.in_service[branch] if close else len(moved)):
+            switches_suffice = branches.in_service[branch] if close else len(moved) > 0
+            if not switches_suffice:
                 found.append((branch, Operation("line", int(branches.index[branch]), close)))
     return list(dict.fromkeys(found))
 
@@ -135,7 +162,12 @@ def reached(grid: Grid, conducting: Flags, sources: Flags) -> Flags:
     return np.isin(label, label[grid.units.node[sources]])
 
 
+def on_the_grid(grid: Grid) -> Flags:
+    """The nodes that the upstream grid reaches, with all switches as they stand."""
+    return reached(grid, read_gates(grid).conducting, roots(grid))
+
+
 def live_parts(grid: Grid, closed: Flags, sources: Flags) -> list[Flags]:
     """A node mask for each connected part that one of `sources` energises, in the order of the sources."""
-    label = components(grid, np.asarray(closed.all(axis=1)))
+    label = components(grid, both_ends(closed))
     return [label == number for number in dict.fromkeys(label[grid.units.node[sources]].tolist())]

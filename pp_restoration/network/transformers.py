@@ -32,9 +32,7 @@ def pi_section(winding: Winding, bus_kv: Floats, t_model: bool) -> tuple[Complex
     referred = np.abs(relative[:, 1]) ** 2
     z = winding.z_sc / winding.sn_mva * referred
     iron = winding.pfe_kw / 1000
-    magnetising = (
-        iron - 1j * np.sqrt(np.maximum((winding.i0_percent / 100 * winding.sn_mva) ** 2 - iron**2, 0))
-    ) / referred
+    magnetising = (iron - 1j * _other_leg(winding.i0_percent / 100 * winding.sn_mva, iron)) / referred
     tap = relative[:, 0] / relative[:, 1] * np.exp(1j * np.radians(winding.shift_degree))
     if not t_model:
         return z, np.column_stack([magnetising, magnetising]) / 2, tap
@@ -102,14 +100,19 @@ def no_load_power(tables: Tables, bus_kv: Floats) -> Complexes:
     iron = tables.number("trafo3w", "pfe_kw") / 1000
     apparent = tables.number("trafo3w", "i0_percent") / 100 * tables.number("trafo3w", "sn_hv_mva", positive=True)
     voltage = bus_kv / tables.number("trafo3w", "vn_hv_kv", positive=True)
-    return (iron + 1j * np.sqrt(np.maximum(apparent**2 - iron**2, 0))) * voltage**2
+    return (iron + 1j * _other_leg(apparent, iron)) * voltage**2
+
+
+def _other_leg(size: Floats, real: Floats) -> Floats:
+    """The imaginary part of a number of this `size`, or 0 if the real part is already larger."""
+    return np.sqrt(np.maximum(size**2 - real**2, 0))
 
 
 def _short_circuit(tables: Tables, table: str, total: str, real: str) -> Complexes:
     vk, vkr = (_tabled(tables, table, column, _at_old_tap(tables, table, column)) / 100 for column in (total, real))
     tables.refuse(table, vk == 0, total, "must not be 0")
     tables.refuse(table, (np.abs(vkr) > np.abs(vk)) & (vk != 0), real, f"{{value}} is above {total}")
-    return vkr + 1j * np.sign(vk) * np.sqrt(np.maximum(vk**2 - vkr**2, 0))
+    return vkr + 1j * np.sign(vk) * _other_leg(vk, vkr)
 
 
 def _has_old_characteristics(tables: Tables, table: str) -> Flags:

@@ -52,19 +52,14 @@ def check(net: pandapowerNet, problem: Problem, schedule: Schedule, phases: Verd
     power = replayed.readings.power
     schedule = replace(schedule, output=np.where(np.isnan(power), schedule.output, power))
     ac = validate(problem, schedule, frames, replayed)
-    return Checked(
-        schedule,
-        frames,
-        edits,
-        ac if phases is None else with_phases(ac, problem, phases),
-        Figures(Tables(net), problem, schedule, frames),
-        replayed.notes,
-    )
+    if phases is not None:
+        ac = with_phases(ac, problem, phases)
+    return Checked(schedule, frames, edits, ac, Figures(Tables(net), problem, schedule, frames), replayed.notes)
 
 
 def peak_snapshot(problem: Problem) -> int:
     """The step with the highest demand in the likeliest scenario."""
-    snapshots = problem.grid.timeline.snapshots(int(problem.grid.timeline.probabilities.argmax()))
+    snapshots = problem.grid.timeline.likeliest
     return int(snapshots[problem.grid.loads.demand[snapshots].real.sum(axis=1).argmax()])
 
 

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pp_restoration.arrays import Flags
-from pp_restoration.network.grid import Elements
-from pp_restoration.network.topology import components, roots, usable_units
+from pp_restoration.network.topology import components, operated, roots, usable_units
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results.bottlenecks.find import Bottleneck
 from pp_restoration.results.bottlenecks.table import column_of, name_of
 from pp_restoration.results.tap_hints import overstress_hint, tap_hint
-from pp_restoration.results.words import joined, listing
+from pp_restoration.results.words import joined, named
 
 _ZONE_COLUMNS = ["buses", "unserved_mwh", "weighted_unserved_mwh", "cause", "reason", "remedy"]
 _MOST_LIMITS = 3
@@ -23,14 +22,6 @@ class Why(NamedTuple):
     cause: str
     reason: str
     remedy: str
-
-
-def named(elements: Elements, rows: Flags | np.bool_) -> str:
-    return listing(
-        dict.fromkeys(
-            f"{table} {index}" for table, index in zip(elements.table[rows], elements.index[rows], strict=True)
-        )
-    )
 
 
 def dark_zones(problem: Problem, schedule: Schedule, timed_out: bool, bottlenecks: list[Bottleneck]) -> pd.DataFrame:
@@ -57,9 +48,8 @@ def dark_zones(problem: Problem, schedule: Schedule, timed_out: bool, bottleneck
             hints += _mobile_hints(problem, reachable & ~problem.fed)
             why = why._replace(remedy=" ".join([why.remedy, *hints]))
         rows.append((sorted(grid.nodes.index[nodes & is_bus].tolist()), energy @ here, problem.worth @ here, *why))
-    zones = pd.DataFrame(rows, columns=_ZONE_COLUMNS).sort_values(
-        "weighted_unserved_mwh", ascending=False, kind="stable"
-    )
+    zones = pd.DataFrame(rows, columns=_ZONE_COLUMNS)
+    zones = zones.sort_values("weighted_unserved_mwh", ascending=False, kind="stable")
     return zones.set_axis(pd.RangeIndex(1, len(zones) + 1, name="zone"))
 
 
@@ -153,12 +143,9 @@ def _unusable_ties(problem: Problem, nodes: Flags, supplied: Flags) -> list[str]
     """Hints at undamaged ways from `nodes` to the grid that the user's columns keep the plan from using."""
     switches, branches = problem.grid.switches, problem.grid.branches
     between = nodes[branches.node].any(axis=1) & (supplied & ~nodes)[branches.node].any(axis=1)
-
-    def isolated(elements: Elements, table: str) -> Flags:
-        return elements.among(table, (step.element for step in problem.damage.operations if step.table == table))
-
-    ties = np.asarray(between & (branches.table == "line") & ~isolated(branches, "line"))
-    locked = ~switches.closed & ~switches.operable & ~isolated(switches, "switch")
+    isolation = problem.damage.operations
+    ties = np.asarray(between & (branches.table == "line") & ~operated(branches, isolation))
+    locked = ~switches.closed & ~switches.operable & ~operated(switches, isolation)
     locked &= ((between & branches.in_service) | ties)[switches.branch]
     out = ties & ~branches.in_service & ~branches.switchable
     hints = []

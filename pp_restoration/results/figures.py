@@ -29,7 +29,7 @@ class Figures:
     def __init__(self, tables: Tables, problem: Problem, schedule: Schedule, frames: Frames) -> None:
         self.tables, self.problem, self.schedule, self.grid = tables, problem, schedule, problem.grid
         self.time, self.part = problem.grid.timeline, frames.part[0]
-        self.area = area_names(problem, frames)[self.part]
+        self.area = area_names(frames)[self.part]
         self.unserved = unserved_mw(problem, schedule)
         self.cut_off = ~problem.fed & ~problem.damage.dark_before
         # The extra that a cold load draws is neither demand nor served.
@@ -74,22 +74,15 @@ class Figures:
         grid, names, rows, details = self.grid, [], [], []
         unit_names = texts(self.tables, grid.units, "name")
         for unit in np.flatnonzero(self.schedule.topology.masters):
-            nodes = self.part == self.part[grid.units.node[unit]]
-            names.append(self.area[grid.units.node[unit]])
+            nodes, area = self.part == self.part[grid.units.node[unit]], self.area[grid.units.node[unit]]
             buses = sorted(grid.nodes.index[nodes & (grid.nodes.table == "bus")].tolist())
-            rows.append(
-                {
-                    "master": grid.units.label(unit),
-                    "master_name": unit_names[unit],
-                    "buses": buses,
-                    **self.expected(nodes),
-                }
-            )
+            described = {"master": grid.units.label(unit), "master_name": unit_names[unit], "buses": buses}
+            names.append(area)
+            rows.append(described | self.expected(nodes))
             energies = self._energies(nodes[grid.loads.node])
-            details += [
-                {"area": names[-1], "scenario": s, **{n: v[s] for n, v in energies.items()}}
-                for s in range(self.time.scenarios)
-            ]
+            for scenario in range(self.time.scenarios):
+                own = {name: values[scenario] for name, values in energies.items()}
+                details.append({"area": area, "scenario": scenario, **own})
         columns = list(self.expected(self.problem.fed))
         return (
             pd.DataFrame(rows, pd.Index(names, object, name="area"), ["master", "master_name", "buses", *columns]),

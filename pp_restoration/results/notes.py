@@ -7,24 +7,34 @@ import numpy as np
 
 from pp_restoration.arrays import Flags
 from pp_restoration.flow.limits import MW_TOLERANCE, Limits
+from pp_restoration.network.branches import switchable_lines
 from pp_restoration.network.tables import Tables
-from pp_restoration.network.topology import operations, roots, usable_units
+from pp_restoration.network.topology import Operation, operations, roots, usable_units
 from pp_restoration.problem.accounts import Schedule, unserved_mw
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.explain import listing, named
 from pp_restoration.results.tap_hints import overstress_hint
+from pp_restoration.results.words import listing, named
 from pp_restoration.writeback.edits import Edits, ties_without_reactance
 from pp_restoration.writeback.runpp import SUSPECT_PU, needs_own_start, run_power_flow
 from pp_restoration.writeback.writing import working_copy, write
 
+CONSTANT_POWER = (
+    "The net has voltage-dependent loads, but they are planned and checked at constant power. "
+    "Use runpp(net, voltage_depend_loads=False) to reproduce the figures."
+)
+# Less energy shed, or a smaller move of a unit, is the solver's rounding.
+_NOTHING_MWH, _UNMOVED_MW = 1e-9, 1e-6
+_MOST_TIES_NAMED = 20
+
 
 def notes(tables: Tables, problem: Problem, schedule: Schedule) -> list[str]:
+    moves = [move for _, move in operations(problem.grid, problem.gates.closed, schedule.topology.closed)]
     return [
-        _switching_rule(tables, problem, schedule),
+        _switching_rule(tables, problem, moves),
         *_before_the_outage(tables, problem),
         *_on_the_plan(problem, schedule),
         *problem.grid.remarks,
-        *_on_the_input(tables, problem, schedule),
+        *_on_the_input(tables, problem, moves),
     ]
 
 
@@ -52,8 +62,9 @@ def _before_the_outage(tables: Tables, problem: Problem) -> Iterator[str]:
             "If it is meant to stay dark, set its bus out of service."
         )
     stated = Limits.stated(grid)
-    if (false := (np.isinf(problem.limits.s_max) & np.isfinite(stated.s_max)).any(axis=0)).any():
-        yield f"A gen that holds its voltage at more than its sn_mva is not held to it: {named(units, false)}."
+    unrated = (np.isinf(problem.limits.s_max) & np.isfinite(stated.s_max)).any(axis=0)
+    if unrated.any():
+        yield f"A gen that holds its voltage at more than its sn_mva is not held to it: {named(units, unrated)}."
     breaches = replace(stated, s_max=problem.limits.s_max).breaches(grid, np.zeros(len(units), bool), problem.healthy)
     beyond = [named(breach.kind.elements(grid), breach.broken.any(axis=0)) for breach in breaches.values()]
     if any(beyond):
@@ -77,7 +88,7 @@ def _unsolved(problem: Problem) -> Flags:
 def _on_the_plan(problem: Problem, schedule: Schedule) -> Iterator[str]:
     grid, units = problem.grid, problem.grid.units
     shed = unserved_mw(problem, schedule) * problem.fed[grid.loads.node]
-    if (dropped := grid.timeline.hours @ shed.sum(axis=1)) > 1e-9:
+    if (dropped := grid.timeline.hours @ shed.sum(axis=1)) > _NOTHING_MWH:
         culprit = "The net" if (shed * _unsolved(problem)[:, grid.loads.node]).any() else "The remaining grid"
         yield f"{culprit} cannot carry all its customers: {dropped:.4g} MWh of their demand is shed."
         yield from overstress_hint(problem, problem.fed)
@@ -91,15 +102,14 @@ def _on_the_plan(problem: Problem, schedule: Schedule) -> Iterator[str]:
         names = named(units, eased.any(axis=0))
         yield f"After the outage, the minimum exchange that these P or Q limits ask for is not kept: {names}."
     follows = usable_units(grid) & ~units.is_root & problem.fed_units
-    if (moved := follows & (np.abs((schedule.output - units.set_point).real) > 1e-6).any(axis=0)).any():
+    if (moved := follows & (np.abs((schedule.output - units.set_point).real) > _UNMOVED_MW).any(axis=0)).any():
         names = named(units, moved)
         yield f"Units that still have the grid leave their set-points to restore load or keep a limit: {names}."
     if (idle := usable_units(grid) & (units.table == "storage") & ~units.stores & ~problem.fed[units.node]).any():
         yield f"Without soc_percent and max_e_mwh, storage that lost the grid supplies nothing: {named(units, idle)}."
 
 
-def _on_the_input(tables: Tables, problem: Problem, schedule: Schedule) -> Iterator[str]:
-    moves = [move for _, move in operations(problem.grid, problem.gates.closed, schedule.topology.closed)]
+def _on_the_input(tables: Tables, problem: Problem, moves: list[Operation]) -> Iterator[str]:
     if (ties := ties_without_reactance(tables, moves)).any():
         names = listing(f"line {index}" for index in tables.net.line.index[ties])
         yield f"pandapower cannot start from a line without reactance, so the plan writes a negligible one: {names}."
@@ -110,27 +120,20 @@ def _on_the_input(tables: Tables, problem: Problem, schedule: Schedule) -> Itera
         yield CONSTANT_POWER
 
 
-CONSTANT_POWER = (
-    "The net has voltage-dependent loads, but they are planned and checked at constant power. "
-    "Use runpp(net, voltage_depend_loads=False) to reproduce the figures."
-)
-
-
 def has_voltage_dependent_loads(tables: Tables) -> bool:
     return any(tables.number("load", f"const_{kind}_{power}_percent", 0).any() for kind in "zi" for power in "pq")
 
 
-def _switching_rule(tables: Tables, problem: Problem, schedule: Schedule) -> str:
+def _switching_rule(tables: Tables, problem: Problem, moves: list[Operation]) -> str:
     branches = problem.grid.branches
-    if not tables.flag("line", "switchable", tables.net.switch.empty).any():
+    if not switchable_lines(tables).any():
         return "Only the operable switches in net.switch are used."
     rule = "The net has no switches, so lines are" if tables.net.switch.empty else "Lines marked switchable are"
     rule += " switched through in_service."
     ties = branches.switchable & ~branches.in_service
     if ties.any():
-        moves = operations(problem.grid, problem.gates.closed, schedule.topology.closed)
-        used = [f"line {move.element}" for _, move in moves if move.on and move.table == "line"]
+        used = [f"line {move.element}" for move in moves if move.on and move.table == "line"]
         rule += f" Each line that was out of service is treated as a tie ({named(branches, ties)})"
-        rule += f", and the plan closes {listing(used, 20)}." if used else "."
+        rule += f", and the plan closes {listing(used, _MOST_TIES_NAMED)}." if used else "."
         rule += " If one of them is damaged, list it in the outages."
     return rule

@@ -11,11 +11,13 @@ from pp_restoration.flow.limits import KINDS
 from pp_restoration.network.phases import LETTERS, live_phases
 from pp_restoration.problem.accounts import Schedule, unserved_mw
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.words import listing
+from pp_restoration.results.words import listing, named
 
 # A phase this many tolerances from its limit is at it.
 _AT_THE_LIMIT = 4
-_NOTHING_MW, _NAMED = 1e-6, 4
+# Less shedding is the solver's rounding.
+_NOTHING_MW = 1e-6
+_MOST_NAMED = 4
 _QUANTITIES = {"vm_pu": "the voltage", "loading_percent": "the loading", "s_mva": "the rating"}
 
 
@@ -41,17 +43,17 @@ def phase_notes(net: pandapowerNet, problem: Problem, schedule: Schedule, verdic
     if grid.phases is not None:
         live = live_phases(grid, topology.closed, topology.masters)[grid.loads.node]
         if (starved := lit & (grid.phases.loads & ~live > 0)).any():
-            names = listing([grid.loads.label(row).replace(":", " ") for row in np.flatnonzero(starved)])
+            names = named(grid.loads, starved)
             yield f"The path to these loads lacks one of their phases, so they must be off: {names}."
             lit &= ~starved
     if verdict is None:
         asymmetric = len(net.asymmetric_load) or len(net.asymmetric_sgen)
         if asymmetric and problem.options.three_phase is None:
             yield "The net has asymmetric elements, which count as balanced. three_phase=True checks each phase."
-    elif (unserved_mw(problem, schedule)[:, lit] > _NOTHING_MW).any() and (
-        limits := _at_their_limits(problem, verdict)
-    ):
-        yield f"Load is shed with these phases at their limits: {listing(limits, _NAMED)}."
+        return
+    sheds = (unserved_mw(problem, schedule)[:, lit] > _NOTHING_MW).any()
+    if sheds and (limits := _at_their_limits(problem, verdict)):
+        yield f"Load is shed with these phases at their limits: {listing(limits, _MOST_NAMED)}."
 
 
 def _at_their_limits(problem: Problem, verdict: Verdict) -> list[str]:
@@ -61,6 +63,6 @@ def _at_their_limits(problem: Problem, verdict: Verdict) -> list[str]:
         room = np.nan_to_num(np.minimum(values - low, high - values) / tolerance, nan=np.inf).min(axis=0)
         for phase, letter in enumerate(LETTERS):
             if len(room) and room[:, phase].min() < _AT_THE_LIMIT:
-                element = kind.elements(problem.grid).label(room[:, phase].argmin()).replace(":", " ")
+                element = kind.elements(problem.grid).mention(room[:, phase].argmin())
                 found.append(f"{_QUANTITIES[kind.name]} of {element} in phase {letter}")
     return found

@@ -7,16 +7,10 @@ from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Objects
 from pp_restoration.network.branches import SWITCHED_TABLES
+from pp_restoration.network.convert import BUS_COLUMNS
 from pp_restoration.network.grid import Grid
 from pp_restoration.network.tables import Tables
 from pp_restoration.results.words import joined, label
-
-_ENDS = {
-    "line": ("from_bus", "to_bus"),
-    "impedance": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
-}
 
 
 class Places:
@@ -47,7 +41,7 @@ class Places:
             return [element]
         if (table, element) in self._sites:
             return [self._sites[table, element]]
-        return [int(self._cell(table, element, column)) for column in _ENDS.get(table, ("bus",))]
+        return [int(self._cell(table, element, column)) for column in BUS_COLUMNS[table]]
 
     def place(self, table: str, element: int) -> str:
         """Like "at bus 3, on line 7 to bus 4". A bus is its own place."""
@@ -57,6 +51,9 @@ class Places:
         if len(buses) > 1:
             return f"between {joined(buses)}"
         return f"at {buses[0]}, {self._leads_to(element)}" if table == "switch" else f"at {buses[0]}"
+
+    def label_and_place(self, table: str, element: int) -> str:
+        return f"{self.label(table, element)} {self.place(table, element)}".rstrip()
 
     def _leads_to(self, switch: int) -> str:
         kind, element = self._cell("switch", switch, "et"), int(self._cell("switch", switch, "element"))

@@ -19,10 +19,15 @@ _MOST_LINES = {"sheet": 60, "unserved": 10, "bottlenecks": 6, "microgrids": 12, 
 # A longer run of acts of one kind is printed as one line, with so many of them named.
 _LONGEST_RUN = {"isolate": 8, "shed": 2, "take up": 2}
 _MOST_NAMED = 30
+_MOST_DAMAGED = 15  # named of each table
 # A dispatch stays just short of its budget, to pay for the losses.
 _ALL_OF_A_CAP = 0.999
 # A line never ends between a number and its unit.
 _NO_BREAK = re.compile(r"(?<=\d) (?=[kM](W|var|VA)|pu|%)")
+# Amounts between these read better in kW or kWh. A smaller one would read as 0.00 kW.
+_SMALLEST_IN_KILO, _LARGEST_IN_KILO = 5e-6, 0.1
+# Placeholder ratings give a loading that would read as 0 %, and is not worth a mention.
+_LOWEST_LOADING_PERCENT = 0.5
 _HANGING_INDENT = {"Result": 14, "Switching sheet": 10}
 STATUS = {
     "optimal": "optimal within the gap",
@@ -73,7 +78,7 @@ def facts(plan: PlanData) -> dict[str, str]:
     if len(plan.scenarios) > 1:
         horizon += f" in {len(plan.scenarios)} scenarios; figures are expected values"
     found = {
-        "Damaged": "; ".join(f"{table} {listing(indices, 15)}" for table, indices in plan.outages.items()) or "nothing",
+        "Damaged": damage(plan.outages),
         "Horizon": horizon if plan.steps * len(plan.scenarios) > 1 else "",
         "Unserved": amount(plan, plan.unserved_mwh),
         "Resilience": f"{plan.resilience:.1%} of the whole net's demand is served, by priority",
@@ -81,6 +86,11 @@ def facts(plan: PlanData) -> dict[str, str]:
         "Search": f"{STATUS[plan.status]}, gap {max(0.0, plan.gap):.2%}",
     }
     return {name: text for name, text in found.items() if text}
+
+
+def damage(outages: dict[str, list[int]]) -> str:
+    """Like "line 3, 7; trafo 0"."""
+    return "; ".join(f"{table} {listing(indices, _MOST_DAMAGED)}" for table, indices in outages.items()) or "nothing"
 
 
 def worst_violations(violations: pd.DataFrame, most: int = 5) -> list[str]:
@@ -143,7 +153,9 @@ def _headline(plan: PlanData) -> str:
 def _with_unit(mega: float, unit: str) -> str:
     if pd.isna(mega):
         return "unknown"
-    return f"{1000 * mega:.2f} k{unit}" if 5e-6 < abs(mega) < 0.1 else f"{mega:z.3f} M{unit}"
+    if _SMALLEST_IN_KILO < abs(mega) < _LARGEST_IN_KILO:
+        return f"{1000 * mega:.2f} k{unit}"
+    return f"{mega:z.3f} M{unit}"
 
 
 def _sections(plan: PlanData) -> dict[str, list[str]]:
@@ -237,12 +249,12 @@ def _ac_check(plan: PlanData) -> list[str]:
     areas = plan.ac.microgrids
     if areas.empty:
         return ["Nothing is energised."]
-    solved = areas.dropna(subset="vm_min_pu")
-    loading = solved.max_loading_percent.max()  # about 0 with placeholder ratings, and then not worth a mention
-    summary = (
-        f"Voltage {solved.vm_min_pu.min():.3f} to {solved.vm_max_pu.max():.3f} pu, "
-        + (f"loading up to {loading:.0f} %, " if loading >= 0.5 else "")
-        + f"losses {amount(plan, solved.losses_mwh.sum())}, linear model within {solved.max_error_pu.max():.4f} pu"
-    )
-    violations = worst_violations(plan.ac.violations)
-    return violations if solved.empty else [summary, *worst_phase(plan.ac.phases), *violations]
+    solved, violations = areas.dropna(subset="vm_min_pu"), worst_violations(plan.ac.violations)
+    if solved.empty:
+        return violations
+    clauses = [f"Voltage {solved.vm_min_pu.min():.3f} to {solved.vm_max_pu.max():.3f} pu"]
+    if (loading := solved.max_loading_percent.max()) >= _LOWEST_LOADING_PERCENT:
+        clauses.append(f"loading up to {loading:.0f} %")
+    clauses.append(f"losses {amount(plan, solved.losses_mwh.sum())}")
+    clauses.append(f"linear model within {solved.max_error_pu.max():.4f} pu")
+    return [", ".join(clauses), *worst_phase(plan.ac.phases), *violations]

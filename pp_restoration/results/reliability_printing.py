@@ -6,6 +6,8 @@ from pp_restoration.results.reliability import ReliabilityData, shortcomings
 from pp_restoration.results.words import counted, label, rounded
 
 _MOST_SHOWN = 5
+# Figures that agree to so many decimals rank as equal, so that rounding does not shuffle them.
+_DECIMALS = 9
 
 
 def headline(result: ReliabilityData) -> str:
@@ -72,4 +74,4 @@ def _labelled(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _without_noise(column: pd.Series) -> pd.Series:
-    return column.round(9)
+    return column.round(_DECIMALS)

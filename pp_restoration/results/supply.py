@@ -7,7 +7,7 @@ import pandas as pd
 
 from pp_restoration.arrays import Flags, Floats, ratio
 from pp_restoration.network.tables import Tables
-from pp_restoration.network.topology import reached, read_gates, roots
+from pp_restoration.network.topology import on_the_grid
 from pp_restoration.problem.accounts import load_costs, unit_costs, unserved_mw
 from pp_restoration.problem.stages import end_to_end
 from pp_restoration.recovery.baseline import Baseline
@@ -58,7 +58,7 @@ class Supply:
 
     def _cut_off(self, stage: PlannedStage) -> Flags:
         grid, _ = self.baseline.isolated(self.grid, stage.problem.damage.elements, 0.0)
-        return ~reached(grid, np.asarray(read_gates(grid).closed.all(axis=1)), roots(grid))[grid.loads.node]
+        return ~on_the_grid(grid)[grid.loads.node]
 
     def by_scenario(self, hourly: Floats) -> Floats:
         """Sum over the time."""

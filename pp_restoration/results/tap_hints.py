@@ -6,7 +6,7 @@ from pp_restoration.arrays import Flags
 from pp_restoration.flow.limits import at_set_points
 from pp_restoration.network.topology import components, roots
 from pp_restoration.problem.problem import Problem
-from pp_restoration.results.words import listing
+from pp_restoration.results.words import named
 
 
 def tap_hint(problem: Problem, nodes: Flags) -> list[str]:
@@ -16,8 +16,7 @@ def tap_hint(problem: Problem, nodes: Flags) -> list[str]:
     fixed = possible & branches.fixed_tap
     part = components(grid, possible & ~fixed)
     behind = np.isin(part, part[nodes]) & ~np.isin(part, part[grid.units.node[roots(grid)]])
-    rows = np.flatnonzero(fixed & behind[branches.node[:, 1]])
-    names = listing(dict.fromkeys(f"{branches.table[row]} {branches.index[row]}" for row in rows))
+    names = named(branches, fixed & behind[branches.node[:, 1]])
     return [f"A tap changer that is not operable could move the voltage; set tap_operable: {names}."] if names else []
 
 
@@ -28,5 +27,5 @@ def overstress_hint(problem: Problem, nodes: Flags) -> list[str]:
         return []
     isolated, _ = at_set_points(grid, problem.gates.closed)
     broken = problem.limits.breaches(grid, problem.untouched.masters, isolated)["vm_pu"].broken.any(axis=0)
-    part = components(grid, np.asarray(problem.gates.closed.all(axis=1)))
+    part = components(grid, problem.gates.conducting)
     return tap_hint(problem, broken & np.isin(part, part[exposed]))

@@ -21,12 +21,10 @@ def unserved_table(net: pandapowerNet, loads: pd.DataFrame, scenarios: pd.DataFr
     # A load that feeds in on balance misses nothing when it is cut.
     draws = loads.groupby(["scenario", "table", "element"]).demand_mw.transform("sum").to_numpy() > 0
     hours = scenarios.probability.to_numpy()[loads.scenario.to_numpy(int)] * step_h * draws
-    energies = loads.assign(
-        demand_mwh=loads.demand_mw * hours, unserved_mwh=(loads.demand_mw - loads.served_mw) * hours
-    )
-    found = energies.groupby(["table", "element", "priority", "area"], as_index=False)[
-        ["demand_mwh", "unserved_mwh"]
-    ].sum()
+    missing_mw = loads.demand_mw - loads.served_mw
+    energies = loads.assign(demand_mwh=loads.demand_mw * hours, unserved_mwh=missing_mw * hours)
+    by_load = energies.groupby(["table", "element", "priority", "area"], as_index=False)
+    found = by_load[["demand_mwh", "unserved_mwh"]].sum()
     found = found[found.unserved_mwh > _ROUNDING * found.demand_mwh]
     names, buses = np.full(len(found), "", object), np.zeros(len(found), int)
     for table in found.table.unique():

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from pp_restoration.arrays import Flags
+from pp_restoration.network.grid import Elements
+
 # A smaller power is the solver's noise, and not worth a word.
 NOTICEABLE_MW = 1e-5
 # Control codes, lone surrogates, line separators, and the marks that turn the direction of writing around.
@@ -28,6 +31,16 @@ def label(name: str, table: str, element: object) -> str:
 def listing(items: Iterable[object], most: int = 6) -> str:
     names = [str(item) for item in items]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def named(elements: Elements, rows: Flags | np.bool_) -> str:
+    """Like "line 3, trafo 0". The windings of one transformer are named once."""
+    return listing(dict.fromkeys(elements.mention(row) for row in np.flatnonzero(rows)))
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves the capitals in a name alone."""
+    return text[:1].upper() + text[1:]
 
 
 def joined(items: Sequence[str], word: str = "and") -> str:

@@ -20,7 +20,9 @@ def end_currents_ka(stack: pandapowerNet, branches: Branches, count: int) -> Flo
     """Frame by branch by end, from a net that holds `count` copies of the grid. NaN where there is no result."""
     current = np.full((count, len(branches), 2), np.nan)
     for table, sides in (("line", ("from", "to")), ("trafo", ("hv", "lv"))):
-        for end, side in enumerate(sides if len(stack[table]) else ()):
+        if stack[table].empty:
+            continue
+        for end, side in enumerate(sides):
             found = stack[f"res_{table}"][f"i_{side}_ka"].to_numpy()
             current[:, branches.table == table, end] = found.reshape(count, -1)
     for side, rows in zip(SIDES, np.flatnonzero(branches.table == "trafo3w").reshape(3, -1), strict=True):

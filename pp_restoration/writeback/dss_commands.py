@@ -13,7 +13,9 @@ from pandapower.topology import unsupplied_buses
 
 from pp_restoration.errors import Flaw, InputError
 from pp_restoration.network.convert import BUS_COLUMNS
+from pp_restoration.network.phases import LETTERS
 from pp_restoration.writeback.dss_source import DssSource
+from pp_restoration.writeback.edits import SAME_MW
 from pp_restoration.writeback.runpp import run_power_flow
 
 Row = Any  # of `DataFrame.itertuples`
@@ -24,7 +26,6 @@ _CANNOT_BE_ADDED = ("trafo", "trafo3w", "impedance", "motor", "asymmetric_load",
 _CONSTANT_POWER = "model=1 vminpu=0.7 vmaxpu=1.3"
 # A master holds its voltage: behind this reactance, per unit of 1 MVA, 10 MVA drop 0.0001 pu.
 _MASTER_REACTANCE = 1e-5
-_SAME_MW = 1e-9
 
 
 class DssCommands:
@@ -151,7 +152,7 @@ class DssCommands:
                 yield f"New {label} {self._connection(row)} status=fixed {_CONSTANT_POWER}"
             else:
                 yield from _in_service(label, as_read, row.in_service or as_read["closed"])
-                if not self.every_load and abs(power - complex(as_read["p_mw"], as_read["q_mvar"])) < _SAME_MW:
+                if not self.every_load and abs(power - complex(as_read["p_mw"], as_read["q_mvar"])) < SAME_MW:
                     continue
             power *= 1000 / (as_read.get("factor") or 1)
             yield f"Edit {quoted(label)} {_pairs(kW=power.real, kvar=power.imag)}"
@@ -209,9 +210,9 @@ class DssCommands:
 
     def _phases(self, row: Row, bus: int) -> list[int]:
         """The nodes of `bus` that an added element is connected to."""
-        stated, present = stated_phases(self.net, row), self.source.buses.get(self.buses[bus], "abc")
+        stated, present = stated_phases(self.net, row), self.source.buses.get(self.buses[bus], LETTERS)
         shared = [phase for phase in present if phase in stated]
-        return ["abc".index(phase) + 1 for phase in shared or present]
+        return [LETTERS.index(phase) + 1 for phase in shared or present]
 
     def _terminal(self, bus: int, phases: list[int]) -> str:
         return quoted(".".join([self.buses[bus], *map(str, phases)]))
@@ -247,12 +248,15 @@ def _pairs(**values: float) -> str:
 
 def _switched(as_read: dict[str, Any], cut: list[str]) -> Iterator[str]:
     """`cut` names the buses at which the branch is now open."""
-    for member in map(quoted, as_read["members"] if bool(cut) == as_read["closed"] else ()):
-        if not cut:
+    is_closed = not cut
+    if is_closed == as_read["closed"]:
+        return
+    for member in map(quoted, as_read["members"]):
+        if is_closed:
             yield f"Enable {member}"
         for terminal, bus in enumerate(as_read["buses"], 1):
-            if not cut or bus in cut:
-                yield f"{'Open' if cut else 'Close'} {member} term={terminal}"
+            if is_closed or bus in cut:
+                yield f"{'Close' if is_closed else 'Open'} {member} term={terminal}"
 
 
 def _in_service(label: str, as_read: dict[str, Any], on: bool) -> Iterator[str]:

@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 from pp_restoration.arrays import Complexes, Flags, Ints, Objects, ratio
 from pp_restoration.flow.limits import MW_TOLERANCE
 from pp_restoration.network.branches import TINY_REACTANCE, couplers_without_impedance
-from pp_restoration.network.grid import Loads, Units
+from pp_restoration.network.grid import Grid, Loads, Units
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.timeline import Timeline
 from pp_restoration.network.topology import Operation, usable_units
@@ -18,7 +18,9 @@ from pp_restoration.writeback.cells import Cells
 from pp_restoration.writeback.frames import Frames
 from pp_restoration.writeback.resources import resource_cells
 
-_SAME_MW = 1e-9
+# A smaller change of a power is rounding, and is not written.
+SAME_MW = 1e-9
+# A line with less charging than this changes no result by dropping out.
 _IDLE_MVA = MW_TOLERANCE / 4
 
 
@@ -58,7 +60,7 @@ def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
     cells += _flags(units, "slack", frames.masters & is_gen, True)
     cells += _flags(units, "in_service", replaced["gen"] | replaced["sgen"], False)
     stand_ins = {
-        table: _stand_ins(tables, problem, table, when, frames.output) for table, when in replaced.items() if when.any()
+        table: _stand_ins(problem.grid, table, when, frames.output) for table, when in replaced.items() if when.any()
     }
     return Edits(cells, stand_ins)
 
@@ -114,15 +116,17 @@ def ties_without_reactance(tables: Tables, operations: list[Operation]) -> Flags
 
 
 def _flags(units: Units, column: str, when: Flags, value: bool) -> list[Cells]:
-    picks = {table: (units.table == table) & when.any(axis=0) for table in dict.fromkeys(units.table[when.any(axis=0)])}
-    return [Cells(table, column, units.index[rows], when[:, rows] == value) for table, rows in picks.items()]
+    return [
+        Cells(table, column, units.index[rows], when[:, rows] == value)
+        for table, rows in units.by_table(when.any(axis=0))
+    ]
 
 
 def _powers(
     tables: Tables, problem: Problem, elements: Loads | Units, before: Complexes, after: Complexes, live: Flags
 ) -> list[Cells]:
     """Cells that take live elements from their set-points to their planned power, and leave all others as they are."""
-    changed, cells = live & (np.abs(after - before) > _SAME_MW), []
+    changed, cells = live & (np.abs(after - before) > SAME_MW), []
     for table in dict.fromkeys(elements.table[changed.any(axis=0)]):
         ours = elements.table == table
         rows = changed[:, ours].any(axis=0)
@@ -139,13 +143,14 @@ def _powers(
         if (moved & (scaling == 0)).any():
             scaling = np.where(moved & (scaling == 0), 1.0, scaling)
             cells.append(Cells(table, "scaling", index, scaling))
-        for column, values in {"p_mw": new.real, **({} if table == "gen" else {"q_mvar": new.imag})}.items():
+        columns = {"p_mw": new.real} if table == "gen" else {"p_mw": new.real, "q_mvar": new.imag}
+        for column, values in columns.items():
             cells.append(Cells(table, column, index, np.where(moved, ratio(values, scaling), present(column))))
     return cells
 
 
-def _stand_ins(tables: Tables, problem: Problem, table: str, when: Flags, output: Complexes) -> dict[str, Objects]:
-    grid, rows = problem.grid, np.flatnonzero(when.any(axis=0))
+def _stand_ins(grid: Grid, table: str, when: Flags, output: Complexes) -> dict[str, Objects]:
+    rows = np.flatnonzero(when.any(axis=0))
     labels = [grid.units.label(row) for row in rows]
     power = np.nan_to_num(output[:, rows])
     columns: dict[str, Objects] = {

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_restoration.arrays import Flags
-from pp_restoration.network.grid import Elements, Grid
+from pp_restoration.network.grid import Grid
 from pp_restoration.network.taps import POSITIONS
 from pp_restoration.network.topology import Topology
 from pp_restoration.writeback.cells import Cells
@@ -14,18 +13,14 @@ from pp_restoration.writeback.cells import Cells
 def resource_cells(grid: Grid) -> list[Cells]:
     """A mobile unit that is not used is switched off if it would feed in, or hold the voltage, at its own bus."""
     taps, units, cells = grid.taps, grid.units, []
-    for table, rows in _by_table(taps, taps.position != taps.normal):
+    for table, rows in taps.by_table(taps.position != taps.normal):
         cells.append(Cells(table, POSITIONS[table], taps.index[rows], taps.position[None, rows].astype(float)))
-    for table, rows in _by_table(units, units.mobile & units.in_service):
+    for table, rows in units.by_table(units.mobile & units.in_service):
         cells.append(Cells(table, "bus", units.index[rows], grid.nodes.index[None, units.node[rows]]))
     active = (units.table == "gen") | (units.set_point != 0).any(axis=0)
-    for table, rows in _by_table(units, units.mobile & ~units.in_service & active):
+    for table, rows in units.by_table(units.mobile & ~units.in_service & active):
         cells.append(Cells(table, "in_service", units.index[rows], np.zeros((1, rows.sum()), bool)))
     return cells
-
-
-def _by_table(elements: Elements, rows: Flags) -> list[tuple[str, Flags]]:
-    return [(table, rows & (elements.table == table)) for table in dict.fromkeys(elements.table[rows])]
 
 
 def as_written(grid: Grid, topology: Topology, cells: list[Cells]) -> Topology:

@@ -2,6 +2,8 @@
 
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from pp_restoration.network.transformers import characteristic
 from pp_restoration.writeback.undo import RESULT_TABLES
 from pp_restoration.writeback.writing import internals, shallow_copy
 
+# The user's own tolerance_mva is followed, but no coarser than this, which lies well below those of the check.
 _COARSEST_TOLERANCE = 1e-5
 # The low-voltage solution lies below the nose of the PV curve, which is near 0.7 pu even with much compensation.
 SUSPECT_PU = 0.85
@@ -32,6 +35,14 @@ _SERIES_IMPEDANCES = (
 )
 # catch_warnings swaps a global, so two threads must not be inside it at once.
 _WARNINGS_LOCK = threading.Lock()
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """For calls into pandapower, whose warnings about a working copy would only puzzle the user."""
+    with _WARNINGS_LOCK, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
 
 
 def run_power_flow(net: pandapowerNet) -> bool:
@@ -95,8 +106,7 @@ def _default_start(net: pandapowerNet) -> float:
 
 
 def _runpp(run: pandapowerNet, **start: Any) -> bool:
-    with _WARNINGS_LOCK, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with without_warnings():
         try:
             pp.runpp(run, voltage_depend_loads=False, numba=False, **start)
         except (pp.LoadflowNotConverged, FloatingPointError):
@@ -109,7 +119,7 @@ def _runpp(run: pandapowerNet, **start: Any) -> bool:
 
 def _own_voltages(net: pandapowerNet) -> tuple[Floats, Floats]:
     """Magnitude and angle at each bus by our flow, which starts from the linear one. NaN where it finds none."""
-    grid = read_grid(Tables(net), Timeline(1, 1.0, np.ones(1)))
+    grid = read_grid(Tables(net), Timeline.one_hour())
     readings, _ = at_set_points(grid, read_gates(grid).closed)
     return readings.vm[0, : len(net.bus)], readings.va[0, : len(net.bus)]
 

@@ -27,6 +27,8 @@ _KINDS_OF_CHANGE = (
     {"table", "added_column"},
     {"table", "stand_in"},
 )
+# A file keeps a number to this share of its size. It has a fixed count of decimals, so smaller ones count as `_SMALL`.
+_KEPT_SHARE, _SMALL = 1e-12, 1e-2
 
 
 def as_record(changes: list[Change]) -> pd.DataFrame:
@@ -35,7 +37,9 @@ def as_record(changes: list[Change]) -> pd.DataFrame:
 
 def plain(cell: Any) -> Any:
     """A cell as JSON can hold it."""
-    return None if cell is pd.NA else cell.item() if isinstance(cell, np.generic) else cell
+    if cell is pd.NA:
+        return None
+    return cell.item() if isinstance(cell, np.generic) else cell
 
 
 def undo(work: pandapowerNet) -> None:
@@ -92,7 +96,7 @@ def _same(cell: Any, written: Any) -> bool:
     if pd.isna(cell) or pd.isna(written):
         return bool(pd.isna(cell) and pd.isna(written))
     if isinstance(cell, float) and isinstance(written, float) and np.isfinite(written):
-        return abs(cell - written) <= 1e-12 * max(abs(written), 1e-2)
+        return abs(cell - written) <= _KEPT_SHARE * max(abs(written), _SMALL)
     return bool(cell == written)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_restoration.arrays import Objects
 from pp_restoration.errors import Flaw, InputError
 from pp_restoration.network.convert import BUS_COLUMNS
 from pp_restoration.network.tables import Tables
@@ -48,7 +49,14 @@ def shallow_copy(net: pandapowerNet) -> pandapowerNet:
 
 
 def reset(net: pandapowerNet) -> None:
-    """Undo the plan that was written into `net`, if any. Cells that you have edited since keep your values."""
+    """Undo the plan that was written into a net, and bring back the earlier results.
+
+    Cells that you have edited since keep your values. This also works on a net that was saved and loaded with the plan
+    in it; see docs/reference/written-net.md.
+
+    Args:
+        net: The net. Without a plan in it, nothing happens.
+    """
     if not isinstance(net, pandapowerNet) or RECORD in net:
         commit(net, working_copy(net))
 
@@ -73,12 +81,14 @@ def write(work: pandapowerNet, edits: Edits, frame: int) -> None:
     _check_fit(work, edits)
     changes: list[Change] = [{"converged": bool(work.get("converged", False))}]
     changes += _make_flags_boolean(work)
+
+    def now(values: Objects) -> Objects:
+        return np.asarray(at_frames(values, np.array([frame]))[0])
+
     for table, column, elements, values in edits.cells:
-        changes += _write_cells(work[table], table, column, elements, at_frames(values, np.array([frame]))[0])
+        changes += _write_cells(work[table], table, column, elements, now(values))
     for table, columns in edits.stand_ins.items():
-        changes += _add_rows(
-            work, table, {name: at_frames(values, np.array([frame]))[0] for name, values in columns.items()}
-        )
+        changes += _add_rows(work, table, {name: now(values) for name, values in columns.items()})
     for name in RESULT_TABLES:
         if len(work.get(name, ())):
             work[KEPT + name], work[name] = work[name], work[name].iloc[:0].copy()

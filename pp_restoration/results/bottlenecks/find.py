@@ -1,4 +1,4 @@
-"""The limits that keep load dark, and what easing each brings back. docs/explanation/bottlenecks.md has the method."""
+"""Picks the limits that keep load dark. docs/explanation/bottlenecks.md has the method."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -100,9 +100,9 @@ def _voltage_place(gains: Gains, limit: Limit, nodes: Ints) -> Limit:
     """An unloaded bus beyond the lump has the lump's voltage, but is not where the trouble lies."""
     grid, section = gains.grid, gains.leeway.reach.section
     node = grid.nodes.among(limit.table, [limit.element]).argmax()
-    return (
-        limit if section[node] in (LIVE, *section[nodes]) else limit._replace(element=int(grid.nodes.index[nodes[0]]))
-    )
+    if section[node] in (LIVE, *section[nodes]):
+        return limit
+    return limit._replace(element=int(grid.nodes.index[nodes[0]]))
 
 
 def _against_divisible_loads(gains: Gains, base: Outcome) -> Iterator[tuple[int, Bottleneck]]:

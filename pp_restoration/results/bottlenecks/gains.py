@@ -21,6 +21,7 @@ from pp_restoration.results.bottlenecks.reach import LIVE
 
 # Lumps get a power flow of their own up to this many values in all, the smallest first. The rest make do with slopes.
 _EXACT_VALUES = 20_000
+# A row that lacks less room than this is kept within the solver's tolerance.
 _ROUNDING = 1e-7
 
 
@@ -48,10 +49,8 @@ class Gains:
         self.upper = leeway.upper.copy()
         self.rows = [*self._network_rows(), *self._follower_rows()]
         self.rows += list(self._energy_rows(schedule))
-        self.use, self.lump_use = (
-            np.array([row.use for row in self.rows]),
-            np.array([row.lump_use for row in self.rows]),
-        )
+        self.use = np.array([row.use for row in self.rows])
+        self.lump_use = np.array([row.lump_use for row in self.rows])
         self.ease = np.nan_to_num([row.ease for row in self.rows], posinf=0)
         self.room = np.array([row.what.side * (row.limit - row.value) for row in self.rows])
         # A master that the plan does not run may be below its minimum output. What the plan does run is taken to hold.
@@ -111,9 +110,8 @@ class Gains:
         leeway = self.leeway
         taken, room = self._add_lumps(self.room + self.ease * eased)
         mwh, prices = sum(leeway.lumps[number].mwh for number in taken), np.zeros(len(room))
-        if leeway.missing[:, leeway.divisible].any() and (
-            found := self._solve(room, leeway.movable(taken), leeway.worth)
-        ):
+        divisible_short = leeway.missing[:, leeway.divisible].any()
+        if divisible_short and (found := self._solve(room, leeway.movable(taken), leeway.worth)):
             moves, prices = found
             mwh += float(leeway.hours @ moves @ leeway.is_load)
         return Outcome(mwh, taken, prices)

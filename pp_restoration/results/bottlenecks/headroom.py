@@ -13,6 +13,7 @@ from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results.bottlenecks.reach import Reach
 
+# The share by which a limit is eased, to see what that would bring back.
 EASING = 0.1
 # A limit counts as reached within this share of its easing: at 98 % of a rating, say.
 REACHED = 0.2
@@ -20,6 +21,8 @@ REACHED = 0.2
 _NEARLY = 0.7
 # Limits come into play in the order in which they are watched, and easing by a tenth never gets further than this.
 _MOST_WATCHED = 60
+# Voltages this close are the same but for rounding.
+_SAME_PU = 1e-9
 # In the order of `Flow.quantities`.
 _QUANTITIES = ("vm_pu", "loading_percent", "p_mw", "q_mvar", "s_mva")
 
@@ -75,8 +78,8 @@ class Headroom:
 
     def _watched(self, values: Floats, rise: Floats, low: Floats, high: Floats) -> tuple[Ints, Ints]:
         """The column and side of each limit that is reached or would be, the nearest first."""
-        starts, nearness = self.flow.starts, []
-        voltages, sources = slice(starts[1]), slice(starts[2], None)
+        spans, nearness = self.flow.spans, []
+        voltages, sources = spans["vm_pu"], slice(spans["p_mw"].start, None)
         for side, limit in ((1, high), (-1, low)):
             room, ease = side * (limit - values), EASING * np.abs(limit)
             ease[:, voltages] = easing("vm_pu", limit[:, voltages])
@@ -92,11 +95,11 @@ class Headroom:
             share[:, sources][finite[:, sources]] = -np.inf
             nearness.append(share.min(axis=0))
             if side > 0:
-                nearness[-1][starts[2] : starts[3]] = -np.inf
+                nearness[-1][spans["p_mw"]] = -np.inf
         both = np.concatenate(nearness)
         nearest = np.argsort(both, kind="stable")[: _MOST_WATCHED + np.isneginf(both).sum()]
-        lower, column = np.divmod(nearest[both[nearest] < 1 / _NEARLY], values.shape[1])
-        return column, 1 - 2 * lower
+        is_lower, column = np.divmod(nearest[both[nearest] < 1 / _NEARLY], values.shape[1])
+        return column, np.where(is_lower, -1, 1)
 
     def _extremes(self, values: Floats) -> Flags:
         """Snapshot by node: where no neighbour has a higher value. Along a feeder the worst speaks for the rest."""
@@ -106,7 +109,7 @@ class Headroom:
         own[terminal] = values.T
         nearby = own.copy()
         np.maximum.at(nearby, circuit.ends, own[circuit.ends[:, ::-1]])
-        return np.asarray((own >= nearby - 1e-9)[terminal].T & ~np.isin(terminal, circuit.source_terminal))
+        return np.asarray((own >= nearby - _SAME_PU)[terminal].T & ~np.isin(terminal, circuit.source_terminal))
 
     def _slopes(self, state: State, full: State, rise: Floats) -> Complexes:
         """A current that is still small has no direction yet, so its slope is taken with all load served."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_restoration.arrays import Flags, Ints
 from pp_restoration.network.grid import Grid
-from pp_restoration.network.topology import Topology, components
+from pp_restoration.network.topology import Topology, both_ends, components
 from pp_restoration.problem.problem import Problem
 
 LIVE = -1
@@ -27,7 +27,7 @@ def reach(problem: Problem, topology: Topology) -> Reach:
     """Each dark section hangs on its nearest live bus. An area out of reach gets its largest unit as master."""
     grid, gates, live = problem.grid, problem.gates, problem.energised(topology)
     ends = grid.branches.node
-    rigid = np.asarray((gates.closed & ~gates.operable).all(axis=1))
+    rigid = both_ends(gates.closed & ~gates.operable)
     section = np.where(live, LIVE, components(grid, rigid))
     links = defaultdict(list)
     for branch in np.flatnonzero(gates.possible & ~rigid & ~live[ends].all(axis=1)).tolist():

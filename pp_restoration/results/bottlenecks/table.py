@@ -9,11 +9,18 @@ from pp_restoration.results.bottlenecks.find import Bottleneck
 from pp_restoration.results.bottlenecks.headroom import EASING, Limit
 from pp_restoration.results.places import Places
 from pp_restoration.results.tap_hints import tap_hint
-from pp_restoration.results.words import NOTICEABLE_MW, energy, rounded
+from pp_restoration.results.words import NOTICEABLE_MW, capitalised, energy, rounded
 
 _COLUMNS = {
     **{"table": object, "element": int, "name": object, "quantity": object, "limit": float, "value": float},
     **{"gain_mwh": float, "needed": float, "text": object},
+}
+# The limits that are not set by a pair of columns min_* and max_*.
+_OWN_COLUMN = {
+    "loading_percent": "max_loading_percent",
+    "s_mva": "sn_mva",
+    "e_mwh": "soc_percent",
+    "fuel_mwh": "fuel_mwh",
 }
 
 
@@ -39,11 +46,11 @@ def no_bottlenecks() -> pd.DataFrame:
 
 def column_of(limit: Limit) -> str:
     """The column of the net that sets the limit. A storage's table counts charging as positive."""
+    if limit.quantity in _OWN_COLUMN:
+        return _OWN_COLUMN[limit.quantity]
     turned = limit.table == "storage" and limit.quantity in ("p_mw", "q_mvar")
     end = "max" if (limit.side > 0) != turned else "min"
-    special = {"loading_percent": "max_loading_percent", "s_mva": "sn_mva", "e_mwh": "soc_percent"}
-    special["fuel_mwh"] = "fuel_mwh"
-    return special.get(limit.quantity, f"{end}_{limit.quantity}")
+    return f"{end}_{limit.quantity}"
 
 
 def name_of(limit: Limit) -> str:
@@ -61,8 +68,7 @@ def name_of(limit: Limit) -> str:
 
 def _finding(found: Bottleneck, places: Places) -> str:
     table, element, quantity, side = found.what
-    subject = places.label(table, element)
-    subject = subject[0].upper() + subject[1:]
+    subject = capitalised(places.label(table, element))
     if quantity == "fuel_mwh" and np.isnan(found.needed):
         return f"{subject} uses all its fuel."
     if quantity == "fuel_mwh":

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pp_restoration.arrays import Flags, Ints
-from pp_restoration.network.topology import components
+from pp_restoration.network.topology import both_ends, components, operated
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results.places import Places
 from pp_restoration.results.words import joined, listing
@@ -17,7 +17,7 @@ class Isolating:
 
     def instruction(self, table: str, element: int) -> tuple[str, list[int]]:
         """The sentences for an isolating step, and the switches that they name to be opened."""
-        what = f"{self.places.label(table, element)} {self.places.place(table, element)}".rstrip()
+        what = self.places.label_and_place(table, element)
         damaged = element in self.problem.damage.elements.get(table, [])
         if table == "switch":
             return f"Open {what}, and lock it: it {'is damaged' if damaged else 'bounds the damage'}.", [element]
@@ -40,7 +40,8 @@ class Isolating:
         return np.asarray(branches.among(table, [element])[:, None] & (nodes.table == "bus")[branches.node])
 
     def _at_its_ends(self, ends: Flags, is_bus: bool) -> tuple[str, list[int]]:
-        switches, to_open, already, bare = self.grid.switches, [], [], []
+        switches, branches = self.grid.switches, self.grid.branches
+        to_open, already, bare = [], [], []
         for branch, end in zip(*np.nonzero(ends), strict=True):
             here = switches.branch == branch
             usable = here & (switches.operable | ~switches.closed)
@@ -52,11 +53,9 @@ class Isolating:
             elif len(rows):
                 already.append(f"switch {switches.index[rows[~switches.closed[rows]][0]]}")
             elif is_bus:
-                bare.append(
-                    f"on {self.places.label(self.grid.branches.table[branch], self.grid.branches.index[branch])}"
-                )
+                bare.append(f"on {self.places.label(branches.table[branch], branches.index[branch])}")
             else:
-                bare.append(f"at bus {self.grid.nodes.index[self.grid.branches.node[branch, end]]}")
+                bare.append(f"at bus {self.grid.nodes.index[branches.node[branch, end]]}")
         sentences = [f"Open {self._named(to_open)}."] if to_open else []
         if already:
             sentences.append(f"Keep {joined(already)} open.")
@@ -69,20 +68,18 @@ class Isolating:
         touched = grid.branches.node[ends]
         zone: Flags = np.isin(self._zones, self._zones[touched]) & damage.lost
         around = np.asarray((ends | zone[grid.branches.node]).any(axis=1))
-        opened = grid.switches.among("switch", (step.element for step in damage.operations if step.table == "switch"))
+        opened = operated(grid.switches, damage.operations)
         switches = grid.switches.index[opened & around[grid.switches.branch]].tolist()
-        how = (
-            f"To do so, the next acts open {self._named(switches)}."
-            if switches
-            else "There is no switch to open for it."
-        )
+        how = "There is no switch to open for it."
+        if switches:
+            how = f"To do so, the next acts open {self._named(switches)}."
         if zone.any():
             how += f" Bus {listing(grid.nodes.index[zone & (grid.nodes.table == 'bus')])} cannot be parted from it."
         return how, switches
 
     @cached_property
     def _zones(self) -> Ints:
-        return components(self.grid, np.asarray(self.problem.damage.lost[self.grid.branches.node].all(axis=1)))
+        return components(self.grid, both_ends(self.problem.damage.lost[self.grid.branches.node]))
 
     def _named(self, switches: list[int]) -> str:
         places = self.places

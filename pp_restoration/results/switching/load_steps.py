@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -20,6 +21,13 @@ from pp_restoration.results.words import NOTICEABLE_MW
 _MOST_ROWS_PER_LOAD = 20
 
 
+class Overstep(NamedTuple):
+    """A step that adds more load to a master than its `max_step_mw`."""
+
+    unit: int
+    added_mw: float
+
+
 def _islands(problem: Problem, topology: Topology) -> Iterator[tuple[int, Flags]]:
     """The masters that have a `max_step_mw`, each with the nodes that it feeds."""
     units = problem.grid.units
@@ -34,8 +42,8 @@ def openings(problem: Problem, final: Schedule, dark: Flags) -> list[Operation]:
     grid, gates = problem.grid, problem.gates
     closed, ends = gates.closed.copy(), grid.branches.node
     for unit, island in _islands(problem, final.topology):
-        conducts = np.asarray(final.topology.closed.all(axis=1) & island[ends[:, 0]])
-        stays = conducts & gates.closed.all(axis=1)
+        conducts = final.topology.conducting & island[ends[:, 0]]
+        stays = conducts & gates.conducting
         can_open = stays & dark[ends[:, 0]] & gates.operable.any(axis=1) & _bridges(ends, conducts)
         block = components(grid, stays & ~can_open)
         load = np.bincount(block[grid.loads.node], final.served[0].real * dark[grid.loads.node], len(block))
@@ -68,9 +76,11 @@ def with_loads_held(problem: Problem, settings: Schedule, live: Flags) -> Schedu
 
     Units that are lit with them start at zero. None if nothing needs to be held, or nothing may be.
     """
+    if problem.options.shedding == "none":
+        return None
     loads, units = problem.grid.loads, problem.grid.units
     held, idle = np.zeros(len(loads), bool), np.zeros(len(units), bool)
-    for unit, island in _islands(problem, settings.topology) if problem.options.shedding != "none" else ():
+    for unit, island in _islands(problem, settings.topology):
         room, new = units.max_step[unit] + NOTICEABLE_MW, np.flatnonzero((island & ~live)[loads.node])
         for load in new[np.argsort(-loads.priority[new], kind="stable")]:
             held[load] = settings.served[0, load].real > room
@@ -87,7 +97,7 @@ def in_steps(problem: Problem, changes: list[Change], state: State) -> list[Chan
     for change in changes:
         count = 1
         if (step := too_large_change(problem, change, state)) and problem.options.shedding == "continuous":
-            count = math.ceil((step[1] - NOTICEABLE_MW) / problem.grid.units.max_step[step[0]])
+            count = math.ceil((step.added_mw - NOTICEABLE_MW) / problem.grid.units.max_step[step.unit])
         if 1 < count <= _MOST_ROWS_PER_LOAD:
             levels = np.linspace(change.old, change.new, count + 1)
             found += [change._replace(old=old, new=new) for old, new in pairwise(levels)]
@@ -96,21 +106,23 @@ def in_steps(problem: Problem, changes: list[Change], state: State) -> list[Chan
     return found
 
 
-def too_large_change(problem: Problem, change: Change, state: State) -> tuple[int, float] | None:
-    """The master for which taking up a load is too much, and the MW that it adds."""
+def too_large_change(problem: Problem, change: Change, state: State) -> Overstep | None:
+    """Whether taking up a load is too much for its master."""
+    if change.action != "take up":
+        return None
     added = (change.new - change.old).real
-    for unit, island in _islands(problem, state.schedule.topology) if change.action == "take up" else ():
+    for unit, island in _islands(problem, state.schedule.topology):
         if island[problem.grid.loads.node[change.row]] and added > problem.grid.units.max_step[unit] + NOTICEABLE_MW:
-            return unit, added
+            return Overstep(unit, added)
     return None
 
 
-def too_large_step(problem: Problem, before: State, after: State) -> tuple[int, float] | None:
-    """The master to which an operation adds more load than it can take, and the MW that it adds."""
+def too_large_step(problem: Problem, before: State, after: State) -> Overstep | None:
+    """Whether an operation adds more load to a master than it can take."""
     at_loads, earlier = problem.grid.loads.node, dict(_islands(problem, before.schedule.topology))
     for unit, island in _islands(problem, after.schedule.topology):
         new = island & ~earlier.get(unit, np.zeros_like(island))
         added = float(after.schedule.served[0].real @ new[at_loads])
         if added > problem.grid.units.max_step[unit] + NOTICEABLE_MW:
-            return unit, added
+            return Overstep(unit, added)
     return None

@@ -13,12 +13,12 @@ import numpy as np
 
 from pp_restoration.arrays import Flags, Ints
 from pp_restoration.network.grid import Grid
-from pp_restoration.network.topology import Operation, Topology, closed_after, components, operations, roots
+from pp_restoration.network.topology import Operation, Topology, both_ends, closed_after, components, operations, roots
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
 
-# For a transformer, and for a shunt.
-TAP_ACTIONS = ("tap", "step")
+_TAP_ACTION = {"trafo": "tap", "trafo3w": "tap", "shunt": "step"}
+TAP_ACTIONS = frozenset(_TAP_ACTION.values())
 
 
 class Act(NamedTuple):
@@ -72,7 +72,7 @@ class Route:
         grid, before, after = problem.grid, problem.gates.closed, final.topology.closed
         self.start = replace(final.topology, closed=before, masters=running, taps=taps)
         self.taps, self.final_taps = taps, final.topology.taps if len(final.topology.taps) else taps
-        self.section = components(grid, np.asarray((before & after).all(axis=1)))
+        self.section = components(grid, both_ends(before & after))
         self.lit_at_start, self.lit_at_end = problem.energised(self.start), problem.energised(final.topology)
         # What is yet to be done, with the nodes that each act stands at. A cut is an opening, or a master's stop.
         self.cuts: dict[Act, list[int]] = {}
@@ -152,7 +152,7 @@ class Route:
 
     def _turning(self, positions: Ints) -> Move:
         taps, moved = self.grid.taps, np.flatnonzero(positions != self.taps)
-        acts = [Act(TAP_ACTIONS[taps.table[tap] == "shunt"], taps.table[tap], int(taps.index[tap])) for tap in moved]
+        acts = [Act(_TAP_ACTION[taps.table[tap]], taps.table[tap], int(taps.index[tap])) for tap in moved]
         return Move(acts, taps=positions)
 
     def next_pickups(self, live: Flags) -> tuple[list[Pickup], list[Pickup]]:

@@ -9,7 +9,7 @@ from pp_restoration.arrays import Flags, Floats
 from pp_restoration.results.places import Places
 from pp_restoration.results.switching.changes import Change
 from pp_restoration.results.switching.isolating import Isolating
-from pp_restoration.results.switching.load_steps import in_steps, too_large_change, too_large_step
+from pp_restoration.results.switching.load_steps import Overstep, in_steps, too_large_change, too_large_step
 from pp_restoration.results.switching.order import Sequence, Step
 from pp_restoration.results.switching.states import State
 from pp_restoration.results.switching.table import served_mw, with_changes
@@ -34,9 +34,8 @@ def no_sheet() -> pd.DataFrame:
 
 
 def _table(rows: list[dict[str, Any]], first_act: int) -> pd.DataFrame:
-    return pd.DataFrame(rows, pd.RangeIndex(first_act, first_act + len(rows), name="act"), list(_COLUMNS)).astype(
-        _COLUMNS
-    )
+    acts = pd.RangeIndex(first_act, first_act + len(rows), name="act")
+    return pd.DataFrame(rows, acts, list(_COLUMNS)).astype(_COLUMNS)
 
 
 class _Sheet:
@@ -51,8 +50,10 @@ class _Sheet:
             for step, before, after in with_changes(sequence)
         ]
         # Texts refer to later acts, so each step's number is needed beforehand.
-        sizes = np.array([(len(before), 1, len(after)) for _, before, after in steps], int)
-        self.acts = (first_act - 1 + sizes.cumsum()[1::3]).tolist()
+        self.acts, next_act = list[int](), first_act
+        for _, before, after in steps:
+            self.acts.append(next_act + len(before))
+            next_act += len(before) + 1 + len(after)
         for number, (step, before, after) in enumerate(steps):
             self._add_changes(number, before, step.prepared, step.at_once)
             self._add_step(number, step)
@@ -64,9 +65,6 @@ class _Sheet:
         what = {"action": action, "table": table, "element": element, "name": places.name(table, element)}
         defaults = {"order": number + 1, "interrupted": [], "interrupted_mw": 0.0, "switches": []}
         self.rows.append(what | where | defaults | columns)
-
-    def _subject(self, table: str, element: int) -> str:
-        return f"{self.places.label(table, element)} {self.places.place(table, element)}".rstrip()
 
     def _add_changes(self, number: int, changes: list[Change], state: State, at_once: bool) -> None:
         """Settings that are made together share the check of the `state` after them."""
@@ -84,7 +82,7 @@ class _Sheet:
                 columns |= {"interrupted": [loads.label(change.row)], "interrupted_mw": change.old.real}
             self._add(number, *change[:3], text=text, restored_mw=so_far, ac_ok=state.verdict.ac_ok, **columns)
 
-    def _warning(self, too_large: tuple[int, float] | None) -> str:
+    def _warning(self, too_large: Overstep | None) -> str:
         if too_large is None:
             return ""
         units, (unit, added) = self.grid.units, too_large
@@ -92,7 +90,7 @@ class _Sheet:
         return f" Too large a step: it adds {rounded(added)} to {master}, whose max_step_mw is {most}."
 
     def _setting(self, change: Change) -> str:
-        subject, old, new = self._subject(change.table, change.element), change.old.real, change.new.real
+        subject, old, new = self.places.label_and_place(change.table, change.element), change.old.real, change.new.real
         if change.action == "shed" and abs(new) < NOTICEABLE_MW:
             return f"Shed {subject}: all {rounded(old)}"
         if change.action != "dispatch":
@@ -111,7 +109,7 @@ class _Sheet:
         if action == "isolate":
             text, switches = self.isolating.instruction(table, element)
         else:
-            text = f"{self._order(step)} {self._effect(number, step, before, after, lost)}".rstrip()
+            text = f"{self._instruction(step)} {self._effect(number, step, before, after, lost)}".rstrip()
             text += self._warning(too_large_step(self.problem, step.prepared, step.operated))
         self._add(
             number,
@@ -124,9 +122,9 @@ class _Sheet:
             switches=switches,
         )
 
-    def _order(self, step: Step) -> str:
+    def _instruction(self, step: Step) -> str:
         action, table, element = step.act
-        subject = self._subject(table, element)
+        subject = self.places.label_and_place(table, element)
         if step.turn:
             return f"Set the {action} of {subject} from {step.turn[0]} to {step.turn[1]}."
         if action == "connect":

@@ -72,7 +72,7 @@ class Judge:
 
 def parts(grid: Grid, topology: Topology) -> Ints:
     """For each node the number of its energised part, and -1 if it is dark."""
-    label = components(grid, np.asarray(topology.closed.all(axis=1)))
+    label = components(grid, topology.conducting)
     live = np.unique(label[grid.units.node[roots(grid) | topology.masters]])
     return np.where(np.isin(label, live), np.searchsorted(live, label), -1)
 

@@ -41,7 +41,7 @@ def _remarks(problem: Problem, step: Step, places: Places) -> Iterator[str]:
     if too_large := too_large_step(problem, step.prepared, step.operated):
         unit, added = too_large
         limit = f"max_step_mw of {_figure(units.max_step[unit])}"
-        yield f"It adds {_figure(added)} MW to {units.table[unit]} {units.index[unit]}, more than its {limit}."
+        yield f"It adds {_figure(added)} MW to {units.mention(unit)}, more than its {limit}."
 
 
 def with_changes(sequence: Sequence) -> Iterator[tuple[Step, list[Change], list[Change]]]:
@@ -68,9 +68,10 @@ def _note(some: list[Change]) -> str:
         ours = [change for change in some if change.action == action]
         settings = ", ".join(map(_setting, ours))
         total = abs(sum(abs(change.new.real) - abs(change.old.real) for change in ours))
-        clauses.append(
-            f"re-dispatch {settings}" if action == "dispatch" else f"{action} {_figure(total)} MW ({settings})"
-        )
+        if action == "dispatch":
+            clauses.append(f"re-dispatch {settings}")
+        else:
+            clauses.append(f"{action} {_figure(total)} MW ({settings})")
     return "; ".join(clauses)
 
 

@@ -80,11 +80,12 @@ def _close_again(sheet: pd.DataFrame, first_sheet: pd.DataFrame, stage: PlannedS
 
 
 def _sequences(before: PlannedStage | None, stage: PlannedStage) -> Iterator[Sequence]:
-    grid, snapshot = stage.problem.grid, _likeliest(stage)[0]
+    grid, snapshot = stage.problem.grid, int(stage.problem.grid.timeline.likeliest[0])
     if before is None:
         yield switching_sequence(stage.problem, stage.schedule, snapshot)
         return
-    state, running, last = before.state, before.schedule.topology.masters, _likeliest(before)[-1]
+    state, running = before.state, before.schedule.topology.masters
+    last = int(before.problem.grid.timeline.likeliest[-1])
     done = before.problem.damage.operations
     isolation = [step for step in stage.problem.damage.operations if step not in done]
     back = [step._replace(on=True) for step in before.out if step not in stage.out]
@@ -119,11 +120,6 @@ def _openings(before: PlannedStage, stage: PlannedStage, last: int) -> tuple[Seq
     final = nearest_dispatch(problem, replace(now, served=served), topology, np.ones_like(lit), lit)
     sequence = switching_sequence(problem, final, 0, now.topology.masters, [], _as_set(problem, before, last))
     return sequence, before.state.after(grid, (move for _, move in operations(grid, problem.gates.closed, closed)))
-
-
-def _likeliest(stage: PlannedStage) -> list[int]:
-    time = stage.problem.grid.timeline
-    return time.snapshots(int(time.probabilities.argmax())).tolist()
 
 
 def _standing(problem: Problem, grid: Grid) -> Problem:
