@@ -71,13 +71,12 @@ class Customers:
         demand, served = self.demand[number], self.served[number]
         short = np.abs(demand - served) > POWER_TOLERANCE_MW
         free = self.live[number] & ~self.contracted & (demand.real > 0)
+        beyond = np.maximum(-served.real, (served - demand).real)
         # An overstressed grid has to shed somehow, whatever the mode.
         forbidden = {"continuous": False, "whole_loads": ~self.dark[number], "none": True}[self.shedding]
         wrong = {
             "has another power factor": np.abs((served * demand.conj()).imag) > POWER_TOLERANCE_MW * np.abs(demand),
-            "is not between nothing and its demand": free
-            & short
-            & ~((served.real >= 0) & (served.real <= demand.real)),
+            "is not between nothing and its demand": free & (beyond > POWER_TOLERANCE_MW),
             f"is shed in a way that {self.shedding!r} forbids": free & short & ~self.kept_grid & forbidden,
         }
         if (short & self.kept_grid).any() and not self._overstressed(self.stretches[number]):
