@@ -174,4 +174,5 @@ def _same_state(first: PlannedStage, second: PlannedStage) -> bool:
     pairs = [*zip(first.positions, second.positions, strict=True), (one.masters, other.masters)]
     pairs += [(one.taps, other.taps), (one.sites, other.sites)]
     same_flags = all(np.array_equal(a, b) for a, b in (*pairs, (first.supplied, second.supplied)))
-    return same_flags and (first.out, first.late_units) == (second.out, second.late_units)
+    same_damage = first.problem.damage.elements == second.problem.damage.elements
+    return same_flags and same_damage and (first.out, first.late_units) == (second.out, second.late_units)

@@ -1,14 +1,15 @@
 """A recovery in words: at a glance for the terminal and for Jupyter, and the phrases that the report shares."""
 
 import math
+from itertools import groupby
 
 import pandas as pd
 
 from pp_restoration.results.printing import STATUS, worst_violations
 from pp_restoration.results.recovery import RecoveryData
-from pp_restoration.results.words import counted, label, listing, rounded
+from pp_restoration.results.words import NOTICEABLE_MW, counted, label, listing, rounded
 
-_MOST_REPAIRS, _MOST_STAGES, _MOST_ACTS = 30, 30, 12
+_MOST_REPAIRS, _MOST_STAGES, _MOST_RUNS, _MOST_IN_A_RUN = 30, 30, 12, 10
 _STATUS = STATUS | {"stalled": "the best that was found; the bound is weaker"}
 
 
@@ -36,6 +37,7 @@ def facts(recovery: RecoveryData) -> dict[str, str]:
     if len(recovery.scenarios) > 1:
         horizon += f" and {len(recovery.scenarios)} scenarios; figures are expected values"
     back_h = recovery.loads.restored_h
+    customer_hours = format(recovery.customer_hours, ",.1f" if recovery.customer_hours < 100 else ",.0f")
     damaged = (f"{table} {listing(indices, 15)}" for table, indices in recovery.outages.items())
     return {
         "Damaged": "; ".join(damaged) or "nothing",
@@ -44,7 +46,7 @@ def facts(recovery: RecoveryData) -> dict[str, str]:
         "Supply": f"{counted(int(back_h.isna().sum()), 'load')} not back in full within the horizon"
         if back_h.isna().any()
         else f"every load is back after {hours(max(back_h, default=0))}",
-        "Unserved": f"{rounded(recovery.unserved_mwh, 'Wh')}, and {recovery.customer_hours:,.1f} customer hours",
+        "Unserved": f"{rounded(recovery.unserved_mwh, 'Wh')}, and {customer_hours} customer hours",
         "Cost": f"{recovery.cost:,.2f}",
         "Search": f"{_STATUS[recovery.status]}, gap {max(0.0, recovery.gap):.2%}",
     }
@@ -76,12 +78,25 @@ def _course(recovery: RecoveryData) -> list[str]:
     missing = (curve.demand_mw - curve.served_mw) * recovery.scenarios.probability.to_numpy()[curve.scenario]
     missing_mw = missing.groupby(curve.start_h).sum()
     for time_h, steps in recovery.switching.groupby("time_h"):
-        acts = [f"{step.action} {step.table} {step.element}" for step in steps.itertuples()]
-        line = f"{hours(time_h)}: {listing(acts, _MOST_ACTS)}."
+        line = f"{hours(time_h)}: {_acts(steps, recovery.outages)}."
         if time_h in missing_mw.index:
-            line += f" Then {rounded(max(missing_mw[time_h], 0))} is unserved."
+            is_short = missing_mw[time_h] > NOTICEABLE_MW
+            line += f" Then {rounded(missing_mw[time_h])} is unserved." if is_short else " Then all load is served."
         lines.append(line if steps.ac_ok.all() else f"{line} A step FAILS in AC.")
     return lines[:_MOST_STAGES] + _rest(len(lines) - _MOST_STAGES, "switching")
+
+
+def _acts(steps: pd.DataFrame, damaged: dict[str, list[int]]) -> str:
+    """Like "isolate line 5; open switch 7, 8; close switch 48". What is not itself damaged is opened."""
+    acts = [
+        ("open" if action == "isolate" and element not in damaged.get(table, ()) else action, table, element)
+        for action, table, element in zip(steps.action, steps.table, steps.element, strict=True)
+    ]
+    runs = [
+        f"{action} {table} {listing((element for *_, element in run), _MOST_IN_A_RUN)}"
+        for (action, table), run in groupby(acts, key=lambda act: act[:2])
+    ]
+    return "; ".join(runs[:_MOST_RUNS] + (["and so on"] if len(runs) > _MOST_RUNS else []))
 
 
 def _rest(count: int, table: str) -> list[str]:

@@ -38,6 +38,16 @@ def axes():
     return Figure().subplots()
 
 
+def test_the_printed_course_groups_like_acts_and_says_what_is_still_out():
+    net = feeder([1.0, 2.0, 4.0], **LOSSLESS)
+    add_tie(net, 0, 3, **LOSSLESS)
+    net.load["customers"] = 1000
+    printed = repr(ppr.recover(net, {"line": [1]}, repair_h=2, isolation="switches"))
+    assert "0 h: isolate line 1; open switch 1, 2; close switch 3. Then 2 MW is unserved." in printed
+    assert "4 MWh, and 2,000 customer hours" in printed
+    assert "Then all load is served." in repr(ppr.recover(net, {"line": [1]}, repair_h=2))
+
+
 def test_a_loaded_recovery_is_the_saved_one(recovery, tmp_path):
     recovery.save(tmp_path / "recovery.json")
     loaded = ppr.load(tmp_path / "recovery.json")

@@ -262,3 +262,12 @@ def test_nothing_to_repair_is_a_recovery_of_no_length():
     for recovery in (ppr.recover(net, {}), ppr.recover(net, {"line": [0]}, repair_h=0)):
         assert (recovery.unserved_mwh, recovery.horizon_h, len(recovery.curve), len(recovery.switching)) == (0, 0, 0, 0)
         assert served(recovery, net, 0) == near([1, 2, 4])
+
+
+def test_a_repair_begins_a_stage_even_if_nothing_can_be_switched():
+    """The upstream grid is back after an hour, but stays tripped for the damage on its bus."""
+    net = feeder([1.0], switched=False, **LOSSLESS)
+    net.line["switchable"] = False
+    repair_h = {"line": 3.0, "ext_grid": 1.0}
+    recovery = ppr.recover(net, {"line": [0], "ext_grid": [0]}, repair_h=repair_h, isolation="switches")
+    assert recovery.stages.damaged.tolist() == [["line:0", "ext_grid:0"], ["line:0"]]
