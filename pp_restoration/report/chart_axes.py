@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from pp_restoration.errors import Flaw, InputError
 from pp_restoration.report.charts import Band, Bars, Chart, Points, Segments, Series, Steps
 from pp_restoration.report.colours import GREY
+from pp_restoration.report.labels import shortened
 
 Look = dict[str, Any]  # keywords for matplotlib
 # More shapes than this are drawn as pixels, which keeps a PDF or SVG small.
@@ -104,5 +105,4 @@ def legible(name: str, otherwise: str) -> str:
     font = get_font(findfont(FontProperties()))
     if not name.strip() or not all(font.get_char_index(ord(letter)) for letter in name):
         return otherwise
-    short = name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
-    return short.replace("$", r"\$")
+    return shortened(name, _LONGEST_LABEL).replace("$", r"\$")

@@ -6,6 +6,7 @@ from itertools import cycle
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 
 INK, GREY, MUTED, PALE, BLUE, RED = "#111111", "#595959", "#9a9a9a", "#c4c4c4", "#0072b2", "#d55e00"
+PURPLE = "#7b2fbe"  # of a bottleneck, as in map.css
 COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#882255", "#999933", "#332288", "#ddcc77", "#117733", "#aa4499")
 # From harmless to severe, and darker all the way, so that it survives printing in grey.
 RAMP = ("#a9c4d6", "#5b9bc8", "#e69f00", "#d55e00", "#7a0a2a")

@@ -19,7 +19,7 @@ _NEVER = 1e7
 # Below the width of a phone all widths are equally good, and the first side wins.
 _NARROWEST = 300.0
 # For each side, the direction from the mark to its label. Corners come first, as lines mostly run level or upright.
-_SIDES = {"ne": (1, -1), "nw": (-1, -1), "se": (1, 1), "sw": (-1, 1), "n": (0, -1), "s": (0, 1)}
+SIDES = {"ne": (1, -1), "nw": (-1, -1), "se": (1, 1), "sw": (-1, 1), "n": (0, -1), "s": (0, 1)}
 
 
 class Label(NamedTuple):
@@ -28,15 +28,15 @@ class Label(NamedTuple):
     from_width: float = 0.0
 
 
-def shortened(text: str) -> str:
-    return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
+def shortened(text: str, longest: int = _LONGEST_LABEL) -> str:
+    return text if len(text) <= longest else f"{text[: longest - 1]}…"
 
 
 def place_labels(places: Floats, labels: Sequence[Label], has_symbol: Flags) -> tuple[list[str], list[int]]:
     """Return the side of each label, and the width from which it shows. `places` are in widths of the map."""
     halves = np.array([(_LETTER * len(label.text) / 2, _LINE / 2) for label in labels]).reshape(-1, 2)
     rooms = np.array([label.room for label in labels])
-    directions, offsets = np.array(list(_SIDES.values())), np.zeros_like(halves)
+    directions, offsets = np.array(list(SIDES.values())), np.zeros_like(halves)
     sides, widths, placed = [], np.zeros(len(labels)), np.zeros(len(labels), bool)
     for row, label in enumerate(labels):
         choices, apart = directions * (halves[row] + _SYMBOL), places[row] - places
@@ -50,7 +50,7 @@ def place_labels(places: Floats, labels: Sequence[Label], has_symbol: Flags) -> 
             # Covering a symbol is no reason to hide a label, but one to prefer another side while space is short.
             of_symbols = _clear_from(apart[has_symbol], choices[:, None], halves[row] + _SYMBOL - 1)
             best = np.lexsort((of_symbols.max(axis=1, initial=0), clear))[0]
-        sides.append(list(_SIDES)[best])
+        sides.append(list(SIDES)[best])
         offsets[row], placed[row] = choices[best], bool(label.text)
         widths[row] = max(clear[best] if clear[best] > _NARROWEST else 0, label.from_width)
     return sides, np.ceil(widths).astype(int).tolist()

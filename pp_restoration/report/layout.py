@@ -17,6 +17,8 @@ Places = dict[int, Floats]  # by the row of the bus
 _ENOUGH_PLACED = 0.3
 # How far along its branch a switch is marked: clear of the bus, and of a mark in the middle.
 _SWITCH_AT = 0.25
+# The extent given to a net that has none: too small to see, and large enough to survive an addition to UTM metres.
+_FLAT = 1e-6
 
 
 class Layout(NamedTuple):
@@ -24,6 +26,12 @@ class Layout(NamedTuple):
     points: Floats  # for each bus
     routes: list[Floats]  # for each link
     aspect: float | None  # None where the axes have no common scale
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest coordinates. They differ even if all buses lie in one row."""
+        points = np.vstack([self.points, *self.routes])
+        low, high = points.min(axis=0), points.max(axis=0)
+        return low, np.where(high > low, high, low + _FLAT)
 
     def place(self, table: str, element: int) -> Floats:
         """Where to mark an element: a branch at its middle, and a switch on it nearer to its own end."""

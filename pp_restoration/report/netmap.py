@@ -76,6 +76,14 @@ class Mark(NamedTuple):
     until: int | None = None
 
 
+class Picture(NamedTuple):
+    """A map that stands still, for matplotlib."""
+
+    layout: Layout
+    colouring: Colouring
+    marks: Sequence[Mark]
+
+
 class Facts(NamedTuple):
     """For tooltips, a text per bus or link: its name, and under each heading what holds at the end."""
 
@@ -100,10 +108,8 @@ class _Canvas:
     """Takes the layout's coordinates to the map's, in which y runs downwards."""
 
     def __init__(self, layout: Layout) -> None:
-        points = np.vstack([layout.points, *layout.routes])
-        extent = np.ptp(points, axis=0)
-        self.centre = points.min(axis=0) + extent / 2
-        extent = np.where(extent > 0, extent, 1e-9)
+        low, high = layout.bounds()
+        self.centre, extent = (low + high) / 2, high - low
         stretch = np.array([1, layout.aspect] if layout.aspect else [_TREE, 1] / extent)
         width, height = extent * stretch
         ratio = np.clip(width / height, _TALLEST, _WIDEST)
@@ -124,7 +130,7 @@ def map_html(netmap: NetMap) -> Markup:
     canvas, first, marks = _Canvas(netmap.layout), netmap.colourings[0], netmap.marks
     points, routes = canvas(netmap.layout.points).tolist(), canvas.routes(netmap.layout.routes)
     places = canvas(np.reshape([mark.point for mark in marks], (-1, 2)))
-    labels = [_label(mark, len(points)) for mark in marks]
+    labels = [label_of(mark, len(points)) for mark in marks]
     sides, widths = place_labels(places / _WIDTH, labels, np.array([mark.kind in _LEGEND for mark in marks], bool))
     layers = [
         (
@@ -159,7 +165,7 @@ def map_html(netmap: NetMap) -> Markup:
     )
 
 
-def _label(mark: Mark, buses: int) -> Label:
+def label_of(mark: Mark, buses: int) -> Label:
     text = shortened(mark.label)
     if mark.kind == "name":
         return Label(text, from_width=_PIXELS_PER_NAME * np.sqrt(buses))

@@ -8,7 +8,8 @@ import numpy as np
 from pp_restoration.arrays import Floats
 from pp_restoration.report import meters
 from pp_restoration.report.layout import Layout
-from pp_restoration.report.netmap import Facts, Kind, Mark, NetMap
+from pp_restoration.report.marks import damage_mark, master_mark, switch_marks
+from pp_restoration.report.netmap import Facts, Mark, NetMap, Picture
 from pp_restoration.report.plan_steps import Run, runs, steps
 from pp_restoration.report.supply import DARK, Supply, bus_names, link_names, planned_layout
 from pp_restoration.report.voltage import moment
@@ -41,12 +42,18 @@ def plan_map(plan: PlanData) -> NetMap:
     return NetMap(
         layout,
         colourings,
-        list(_marks(supply, layout, sheet)),
+        [*_marks(supply, layout, sheet), *_name_marks(layout)],
         _bus_facts(supply, vm_pu, loading),
         _link_facts(supply, vm_pu, loading),
         steps(supply, layout, sheet),
         "The finished plan. Press Start to step through the switching sheet.",
     )
+
+
+def plan_picture(plan: PlanData) -> Picture:
+    layout = planned_layout(plan, plan.peak_step, plan.peak_scenario)
+    supply = Supply(plan, layout.graph)
+    return Picture(layout, supply.at_end(), list(_marks(supply, layout, runs(plan.sheet))))
 
 
 def _moment_shown(plan: PlanData) -> tuple[int, int]:
@@ -60,24 +67,24 @@ def _moment_shown(plan: PlanData) -> tuple[int, int]:
 def _marks(supply: Supply, layout: Layout, sheet: Sequence[Run]) -> Iterator[Mark]:
     """The most important first."""
     plan, places, end = supply.plan, Places(layout.graph.net), len(sheet) + 1
-    for table, elements in plan.outages.items():
-        for element in elements:
-            detail = f"Damaged: {places.label(table, element)}"
-            yield Mark("damaged", layout.place(table, element), f"{table} {element}", detail)
+    damaged = [(table, element) for table, elements in plan.outages.items() for element in elements]
+    yield from (damage_mark(layout, places, *element) for element in damaged)
+    for area, master in plan.microgrids.master.items():
+        yield master_mark(layout, places, area, master)
     for (table, element), texts in plan.bottlenecks.groupby(["table", "element"], sort=False).text:
         yield Mark("bottleneck", layout.place(table, element), f"bottleneck: {table} {element}", " ".join(texts), end)
-    for area, master in plan.microgrids.master.items():
-        table, element = master.split(":")
-        detail = f"Master of {area}: {places.label(table, int(element))}"
-        yield Mark("master", layout.place(table, int(element)), area, detail)
     for bus in supply.grid_sources():
         yield Mark("source", layout.points[bus])
     outages = list(_outage_marks(plan, layout, end))
     yield from outages[:_WORST_OUTAGES]
-    yield from _operation_marks(plan, layout, sheet)
+    yield from switch_marks(layout, [(run.acts[0], step) for step, run in enumerate(sheet, 1)], damaged)
     yield from outages[_WORST_OUTAGES:]
-    if len(layout.points) <= _MOST_BUS_LABELS:
-        yield from (Mark("name", point, str(bus)) for bus, point in zip(supply.buses.index, layout.points, strict=True))
+
+
+def _name_marks(layout: Layout) -> list[Mark]:
+    if len(layout.points) > _MOST_BUS_LABELS:
+        return []
+    return [Mark("name", point, str(bus)) for bus, point in zip(layout.graph.net.bus.index, layout.points, strict=True)]
 
 
 def _outage_marks(plan: PlanData, layout: Layout, end: int) -> Iterator[Mark]:
@@ -90,14 +97,6 @@ def _outage_marks(plan: PlanData, layout: Layout, end: int) -> Iterator[Mark]:
     for load in plan.unserved[plan.unserved.area != DARK].head(_MOST_OUTAGE_LABELS).itertuples():
         name = aside(load.name, load.table, load.element)[1:-1] or f"{load.table} {load.element}"
         yield Mark("shed", layout.place("bus", load.bus), f"{_amount(plan, load.unserved_mwh)} shed: {name}", since=end)
-
-
-def _operation_marks(plan: PlanData, layout: Layout, sheet: Sequence[Run]) -> Iterator[Mark]:
-    for step, run in enumerate(sheet, 1):
-        act = run.acts[0]
-        if act.action in ("isolate", "open", "close") and act.element not in plan.outages.get(act.table, ()):
-            kind: Kind = "closed" if act.action == "close" else "opened"
-            yield Mark(kind, layout.place(act.table, act.element), f"#{act.Index}", f"#{act.Index}: {act.text}", step)
 
 
 def _bus_facts(supply: Supply, vm_pu: Floats, loading: Floats) -> Facts:

@@ -9,8 +9,8 @@ from pp_restoration.arrays import Floats, Ints
 from pp_restoration.report.colours import INK, MUTED, RAMP
 from pp_restoration.report.graph import Graph
 from pp_restoration.report.layout import lay_out
-from pp_restoration.report.netmap import Colouring, Facts, Kind, Mark, NetMap, Step, Swatch
-from pp_restoration.report.network import Picture
+from pp_restoration.report.marks import damage_mark, element_of, master_mark, switch_marks
+from pp_restoration.report.netmap import Colouring, Facts, Mark, NetMap, Picture, Step, Swatch
 from pp_restoration.report.supply import OPEN, Palette, bus_names, link_names, sums_by_bus
 from pp_restoration.results.places import Places
 from pp_restoration.results.recovery import RecoveryData
@@ -39,37 +39,19 @@ class StageMaps:
 
     def picture(self, stage: int) -> Picture:
         """With what is switched at the start of the stage."""
-        row, switching, bus_of = self.recovery.stages.loc[stage], self.recovery.switching, self.layout.graph.bus_of
-        return Picture(
-            self.layout,
-            self.colouring(stage),
-            [bus_of(*source) for source in self._grid_sources(stage)],
-            {area: bus_of(*master) for area, master in self._masters(stage).items()},
-            [_element(text) for text in row.damaged],
-            switching[switching.time_h == row.start_h],
-        )
-
-    def _masters(self, stage: int) -> dict[str, tuple[str, int]]:
-        islands = self.recovery.microgrids[self.recovery.microgrids.stage == stage]
-        return {area: _element(master) for area, master in zip(islands.area, islands.master, strict=True)}
-
-    def _grid_sources(self, stage: int) -> list[tuple[str, int]]:
-        areas = self.recovery.ac.microgrids
-        listed = areas.source[(areas.stage == stage) & ~areas.area.isin(self._masters(stage))].unique()
-        return [_element(source) for sources in listed for source in sources.split(", ")]
+        return Picture(self.layout, self.colouring(stage), list(self._marks(stage)))
 
     def _marks(self, stage: int) -> Iterator[Mark]:
-        recovery, place, named = self.recovery, self.layout.place, self.places.label
-        row = recovery.stages.loc[stage]
-        for table, element in map(_element, row.damaged):
-            yield Mark("damaged", place(table, element), f"{table} {element}", f"Damaged: {named(table, element)}")
-        for area, master in self._masters(stage).items():
-            yield Mark("master", place(*master), area, f"Master of {area}: {named(*master)}")
-        yield from (Mark("source", place(*source)) for source in self._grid_sources(stage))
-        for act in recovery.sheet[recovery.sheet.time_h == row.start_h].itertuples():
-            if act.action in ("isolate", "open", "close") and f"{act.table}:{act.element}" not in row.damaged:
-                kind: Kind = "closed" if act.action == "close" else "opened"
-                yield Mark(kind, place(act.table, act.element), f"#{act.Index}", f"#{act.Index}: {act.text}")
+        recovery, layout, row = self.recovery, self.layout, self.recovery.stages.loc[stage]
+        damaged = [element_of(label) for label in row.damaged]
+        yield from (damage_mark(layout, self.places, *element) for element in damaged)
+        islands = recovery.microgrids[recovery.microgrids.stage == stage]
+        yield from (master_mark(layout, self.places, island.area, island.master) for island in islands.itertuples())
+        areas = recovery.ac.microgrids
+        for sources in areas.source[(areas.stage == stage) & ~areas.area.isin(islands.area)].unique():
+            yield from (Mark("source", layout.place(*element_of(source))) for source in sources.split(", "))
+        acts = recovery.sheet[recovery.sheet.time_h == row.start_h]
+        yield from switch_marks(layout, [(act, 0) for act in acts.itertuples()], damaged)
 
     def caption(self, stage: int) -> str:
         row = self.recovery.stages.loc[stage]
@@ -145,8 +127,3 @@ def _when(back_h: float) -> str:
     if np.isinf(back_h):
         return "not within the horizon"
     return f"after {hours(back_h)}" if back_h else ""
-
-
-def _element(text: str) -> tuple[str, int]:
-    table, element = text.split(":")
-    return table, int(element)

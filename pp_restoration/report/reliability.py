@@ -12,16 +12,17 @@ from matplotlib.ticker import MaxNLocator
 from pp_restoration.arrays import Ints
 from pp_restoration.files.text import FilePath
 from pp_restoration.network.tables import Tables
-from pp_restoration.report.charts import Bars, Chart
+from pp_restoration.report.charts import Bars, Chart, Legible, as_given
 from pp_restoration.report.colours import BLUE, GREY, INK, MUTED, RAMP
 from pp_restoration.report.graph import Graph
 from pp_restoration.report.layout import Layout, lay_out
-from pp_restoration.report.netmap import Colouring, Facts, Mark, NetMap, Swatch
+from pp_restoration.report.netmap import Colouring, Facts, Mark, NetMap, Picture, Swatch
 from pp_restoration.report.page import write_page
+from pp_restoration.report.supply import bus_names, link_names
 from pp_restoration.results import reliability_printing
 from pp_restoration.results.reliability import ReliabilityData, shortcomings
 from pp_restoration.results.reliability_printing import duration, worst_failures, worst_loads
-from pp_restoration.results.words import label, listing, rounded
+from pp_restoration.results.words import listing, rounded
 
 # More bars, or more marks on the map, would hide the few that matter.
 _MOST_BARS, _MOST_MARKS = 15, 5
@@ -45,8 +46,7 @@ _ON_THE_MAP = (
 
 
 def write_reliability_report(path: FilePath, result: ReliabilityData) -> None:
-    failures, loads = worst_failures(result), worst_loads(result)
-    failures["share"] = failures.saidi_h / (result.saidi_h or 1)
+    failures, loads = _with_shares(result), worst_loads(result)
     write_page(
         path,
         "reliability.html",
@@ -54,25 +54,38 @@ def write_reliability_report(path: FilePath, result: ReliabilityData) -> None:
         result=result,
         wording=reliability_printing,
         shortcomings=shortcomings(result.failures),
-        netmap=_map(lay_out(result._net), loads, failures),
-        ranking=_ranking(failures[failures.saidi_h > 0]),
+        netmap=_map(result),
+        ranking=saidi_chart(result),
         failures=list(failures.itertuples()),
         loads=list(loads.itertuples()),
     )
 
 
-def _ranking(failures: pd.DataFrame) -> Chart | None:
-    worst = failures.head(_MOST_BARS)
+def hours_picture(result: ReliabilityData) -> Picture:
+    netmap = _map(result)
+    return Picture(netmap.layout, netmap.colourings[0], netmap.marks)
+
+
+def saidi_chart(result: ReliabilityData, top: int = _MOST_BARS, legible: Legible = as_given) -> Chart | None:
+    failures = _with_shares(result).query("saidi_h > 0")
+    worst = failures.head(top)
     if worst.empty:
         return None
     bars = Bars("", BLUE, np.arange(len(worst)), np.zeros(len(worst)), 100 * worst.share.to_numpy())
     title = "Parts of SAIDI"
     if len(worst) < len(failures):
         title = f"The worst {len(worst)} of {len(failures)} cause {worst.share.sum():.0%} of SAIDI"
-    return Chart(title, "Share of SAIDI (%)", "", [bars], rows=worst.label.tolist())
+    names = [legible(row.label, f"{row.table} {row.element}") for row in worst.itertuples()]
+    return Chart(title, "Share of SAIDI (%)", "", [bars], rows=names)
 
 
-def _map(layout: Layout, loads: pd.DataFrame, failures: pd.DataFrame) -> NetMap:
+def _with_shares(result: ReliabilityData) -> pd.DataFrame:
+    failures = worst_failures(result)
+    return failures.assign(share=failures.saidi_h / (result.saidi_h or 1))
+
+
+def _map(result: ReliabilityData) -> NetMap:
+    layout, loads, failures = lay_out(result._net), worst_loads(result), _with_shares(result)
     graph, worst = layout.graph, failures[failures.saidi_h > 0].head(_MOST_MARKS)
     links = np.where(graph.conducting(graph.state()), _PLAIN, _OPEN)
     for table, element in zip(worst.table, worst.element, strict=True):
@@ -118,17 +131,15 @@ def _bus_facts(graph: Graph, loads: pd.DataFrame) -> Facts:
         "Not supplied": [f"{rounded(sums.ens_mwh[bus], 'Wh')} a year" if bus in outages else "" for bus in buses],
         "Customers": [f"{sums.customers[bus]:,.0f}" if bus in outages else "" for bus in buses],
     }
-    names = Tables(graph.net).text("bus", "name")
-    return Facts([label(name, "bus", bus) for name, bus in zip(names, buses, strict=True)], columns)
+    return Facts(bus_names(graph.net), columns)
 
 
 def _link_facts(graph: Graph, failures: pd.DataFrame) -> Facts:
     known = {(row.table, row.element): row for row in failures.itertuples()}
-    links = list(zip(graph.table, graph.element.tolist(), strict=True))
-    rows = [known.get(link) for link in links]
+    rows = [known.get(link) for link in zip(graph.table, graph.element.tolist(), strict=True)]
     columns = {
         "Fails": [f"{row.rate_per_year:.3g} times a year" if row else "" for row in rows],
         "Repair": [duration(row.repair_h) if row else "" for row in rows],
         "Part of SAIDI": [f"{row.share:.1%}" if row and not row.error else "" for row in rows],
     }
-    return Facts([row.label if row else label("", *link) for row, link in zip(rows, links, strict=True)], columns)
+    return Facts(link_names(graph), columns)

@@ -39,10 +39,13 @@ def voltage_chart(
         return np.asarray(buses.loc[ends.ravel(), ["distance", column]].to_numpy().reshape(-1, 2, 2))
 
     scale, colours = (0.35 if len(buses) > _MANY_BUSES else 1.0), microgrid_colours(plan.microgrids.index)
+    on_grid = areas.index.difference(plan.microgrids.index)
     series: list[Series] = []
     for number, name in enumerate(areas.index):
         ours = buses[buses.area == name]
-        colour, label = colours.get(name, GREY), (name if number < _MOST_NAMED else "")
+        # The areas on the grid share a colour, and so an entry in the legend.
+        label = "on the grid" if name in on_grid and len(on_grid) > 1 else name
+        colour, label = colours.get(name, GREY), (label if number < _MOST_NAMED else "")
         series.append(Segments("", colour, segments("vm_ac_pu", links[np.isin(links[:, 0], ours.index)]), 1.8 * scale))
         series.append(Points(label, colour, ours[["distance", "vm_ac_pu"]].to_numpy(), 3.5 * scale))
     linear = Segments("linear model", BLUE, segments("vm_linear_pu", links), 0.9 * scale, dashed=True)

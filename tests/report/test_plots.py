@@ -2,10 +2,12 @@ import copy
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import combinations
 
 import matplotlib
 import numpy as np
 import pandapower as pp
+import pandapower.networks as pn
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
@@ -13,7 +15,7 @@ from matplotlib.figure import Figure
 import pp_restoration as ppr
 from pp_restoration.report.layout import lay_out
 from tests.report.cases import shedding_case
-from tests.support.nets import add_line, feeder, same_tables
+from tests.support.nets import LOSSLESS, add_line, feeder, same_tables
 from tests.support.small_plans import storm_front, storm_net, storm_plan
 
 PLOTS = [ppr.plot.network, ppr.plot.voltage, ppr.plot.dispatch, ppr.plot.storage, ppr.plot.demand_response]
@@ -48,6 +50,23 @@ def test_the_network_shows_shed_loads_as_not_supplied(ax):
     ppr.plot.network(shedding_case()[0], ax)
     areas = {"back on the grid": [2], "partly served": [3], "shed (live, not supplied)": [4], "dark": [5]}
     assert {label: points(ax, label)[:, 0].tolist() for label in areas} == areas
+
+
+def test_the_numbers_on_the_network_are_the_acts_of_the_sheet(ax):
+    plan = shedding_case()[0]
+    act = plan.sheet.index[plan.sheet.action == "close"].item()
+    assert act > len(plan.switching)  # Loads are shed first, so the two tables count differently.
+    label = next(text for text in ppr.plot.network(plan, ax).texts if text.get_text() == f"#{act}")
+    assert list(label.xy) == points(ax, "switch closed")[0].tolist()
+
+
+def test_no_labels_overlap_where_the_marks_crowd():
+    storm = {"line": [0, 97, 175]}
+    plan = ppr.restore(pn.mv_oberrhein(), storm, isolation="switches")
+    ax = ppr.plot.network(plan, Figure((7, 7), layout="constrained").subplots())
+    ax.figure.draw_without_rendering()
+    assert {"line 0", "line 97", "line 175"} < {text.get_text() for text in ax.texts}
+    assert not any(a.overlaps(b) for a, b in combinations([text.get_window_extent() for text in ax.texts], 2))
 
 
 def test_the_voltage_is_pandapowers_by_distance_from_the_source(ax):
@@ -93,6 +112,20 @@ def test_cases_are_ranked_by_what_stays_unserved_after_those_without_a_plan(ax):
     ppr.plot.critical_elements(table, ax, top=3)
     assert [tick.get_text() for tick in ax.get_yticklabels()] == ["line 4", "line 2", "line 1"]
     assert [bar.get_width() for bar in ax.containers[1]] == [0, 2, 0]
+
+
+def test_a_reliability_study_is_drawn_by_hours_and_by_parts_of_saidi(ax):
+    # Each line fails 0.1 times a year, for 5 h. Loads before it are back after 1 h, so they are out for 0.7, 1.1 and
+    # 1.5 h a year. The lines cause 15, 11 and 7 of those 33 parts.
+    net = feeder([1.0, 1.0, 1.0], **LOSSLESS)
+    net.switch["type"] = ["CB", "DS", "DS"]
+    result = ppr.reliability(net, failure_rate=0.1, repair_h=5, switching_h=1)
+    ppr.plot.critical_elements(result, ax, top=2)
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["line 0", "line 1"]
+    assert [bar.get_width() for bar in ax.containers[0]] == pytest.approx([100 * 15 / 33, 100 * 11 / 33])
+    ax = ppr.plot.network(result, Figure().subplots())
+    depths = [-points(ax, band)[0, 1] for band in ("0.6 to 0.8 h", "1 to 1.2 h", "1.4 to 1.6 h")]
+    assert depths == [1, 2, 3] and "line 0: 45.5%" in [text.get_text() for text in ax.texts]
 
 
 @pytest.mark.filterwarnings("error")
