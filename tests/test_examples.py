@@ -122,3 +122,11 @@ def test_reliability_upgrades(example):
 def test_storm_recovery(example):
     assert example.recovery.ac.ok and example.recovery.repairs.end_h.tolist() == [3.5, 3.5, 7]
     assert example.recovery.unserved_mwh == near(5 * 3.5)
+
+
+def test_storm_picture(example):
+    # The README says that two ties and a microgrid bring back most of the load, and two crews the rest.
+    assert example.plan.switching.action.tolist().count("close") == 2 and len(example.plan.microgrids) == 1
+    assert example.plan.ac.ok and 0.8 < example.plan.restored_share < 1
+    assert example.recovery.ac.ok and example.recovery.loads.restored_h.notna().all()
+    assert Path("oberrhein.png").read_bytes().startswith(b"\x89PNG")
