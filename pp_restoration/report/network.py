@@ -132,7 +132,7 @@ class _Drawing:
 
     def _on_paper(self, points: Floats) -> tuple[Floats, float]:
         """The places in widths of the axes, with y downwards, and that width in pixels."""
-        room = self.ax.bbox.size / self.ax.figure.dpi * _PIXELS_PER_INCH
+        room = np.array(self.ax.bbox.size) / self.ax.figure.dpi * _PIXELS_PER_INCH
         low, high = self.layout.bounds()
         pixels_per_unit = room / (1 + 2 * _MARGIN) / (high - low)
         if self.layout.aspect:
