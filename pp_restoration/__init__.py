@@ -12,6 +12,7 @@ from pp_restoration.api._old_modules import answer_for_old_modules
 
 if TYPE_CHECKING:
     from pp_restoration import networks, plot
+    from pp_restoration.api.build_model import build_model
     from pp_restoration.api.control import RestorationControl
     from pp_restoration.api.controller_profiles import profiles_from_controllers
     from pp_restoration.api.loading import load
@@ -45,6 +46,7 @@ __all__ = [
     "RestorationWarning",
     "Scenarios",
     "SolverError",
+    "build_model",
     "load",
     "n_minus_1",
     "networks",
@@ -78,6 +80,7 @@ _HOMES = {
     "RestorationWarning": "errors",
     "Scenarios": "scenarios.profiles",
     "SolverError": "errors",
+    "build_model": "api.build_model",
     "load": "api.loading",
     "n_minus_1": "api.outage_sets",
     "pareto_front": "api.pareto",
