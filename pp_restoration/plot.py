@@ -1,4 +1,4 @@
-"""Plots of plans, recoveries, fronts and sweeps. Each function returns the matplotlib axes that it has drawn on."""
+"""Plots of plans, recoveries and studies. Each function returns the matplotlib axes that it has drawn on."""
 
 from pp_restoration.report.plots import (
     crews,
