@@ -15,7 +15,6 @@ from pp_restoration.model.arcs import list_arcs
 from pp_restoration.model.devices import Devices
 from pp_restoration.model.envelope import Envelope, positive
 from pp_restoration.model.switching import Switching
-from pp_restoration.network.topology import roots
 from pp_restoration.problem.taps import TapGroup
 from pp_restoration.solvers.terms import Item, constraints, is_number, total, variables
 
@@ -46,6 +45,9 @@ class PowerFlow:
         felt, z = _NEGLIGIBLE_DROP / (2 * self.scale.max(axis=0)), arcs.z
         self.z: Complexes = z.real * (np.abs(z.real) > felt) + 1j * z.imag * (np.abs(z.imag) > felt)
         self.loss = self.z * self.scale**2 * self.lossy  # per unit of `current`
+        by_branch = branches.z.copy()
+        by_branch[arcs.branch] = self.z
+        self.nearest = envelope.nearest(by_branch)
 
         hosts = np.tile(np.isin(np.arange(len(self.grid.nodes)), self.sketch.nodes), (count, 1))
         sure = np.array([is_number(on) for on in switching.status.nodes], bool)
@@ -140,7 +142,7 @@ class PowerFlow:
         v_min, v_max = self.envelope.v_min[k], self.envelope.v_max[k]
         # For each node: the gates of what may feed it, each with the voltage that it then gives.
         feeders: dict[int, list[tuple[Item, tuple[float, Item]]]] = defaultdict(list)
-        sources = (roots(self.grid) | self.devices.problem.candidates) & self.sketch.area[units.node]
+        sources = self.envelope.sources
         squares = self.periods.mean(units.vm_set[:, sources] ** 2)[k].tolist()
         for unit, square in zip(np.flatnonzero(sources), squares, strict=True):
             node, master = units.node[unit], status.masters[unit]
@@ -187,7 +189,7 @@ class PowerFlow:
                 total([(1, self.v_tail[k, a]), (-v_max[tail], gate)]),
                 total([(-1, self.v_head[k, a]), (v_min[head], gate)]),
             ]
-            if arcs.radial[a] and (way := 2 * self.envelope.nearest[tail]):
+            if arcs.radial[a] and (way := 2 * self.nearest[tail]):
                 drop = [(way.real, self.p[k, a]), (way.imag, self.q[k, a])]
                 limits.append(total([(1, self.v_tail[k, a]), *drop, (-self.envelope.ceiling[k, tail], gate)]))
             constraints(self.block, "copy_limit", (excess <= 0 for excess in limits))
