@@ -3,7 +3,6 @@
 import numpy as np
 
 from pp_restoration.arrays import Flags, Floats
-from pp_restoration.model.envelope import positive
 from pp_restoration.model.power_flow import PowerFlow
 
 # As shares of an arc's largest flow. Halfway between two rings, the tangents miss a ninth of its losses.
@@ -25,7 +24,8 @@ def add_tangent_rings(flow: PowerFlow) -> None:
 
 def _add_ring(flow: PowerFlow, wanted: Flags, radius: Floats, sides: int) -> None:
     """The first tangent is at the power factor of the demand. None lies where the arc's flow cannot come near it."""
-    demand = positive(flow.envelope.most_out).sum(axis=1, keepdims=True)
+    loads = flow.grid.loads
+    demand = flow.periods.mean(loads.demand @ flow.sketch.area[loads.node])[:, None]
     margin = radius * np.sin(np.pi / sides)
     for side in range(sides):
         points = radius * np.exp(1j * (np.angle(demand) + 2 * np.pi * side / sides))
