@@ -15,7 +15,7 @@ theme:
   font: false  # The site loads nothing from another host.
   icon:
     logo: material/transmission-tower
-  features: [navigation.tabs, navigation.footer, navigation.indexes, content.code.copy, toc.follow]
+  features: [navigation.tabs, navigation.footer, content.code.copy, toc.follow]
   palette:
     - media: "(prefers-color-scheme: light)"
       scheme: default
@@ -50,7 +50,6 @@ plugins:
             filters: ["!^_"]
             inherited_members: true
             members_order: source
-            merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_labels: false
@@ -61,7 +60,7 @@ plugins:
 
 nav:
   - Home:
-      - index.md
+      - Contents: index.md
   - Tutorials:
       - tutorials/first-steps.md
       - tutorials/storm.md
@@ -82,7 +81,7 @@ nav:
       - how-to/contributing.md
   - Reference:
       - Python API:
-          - reference/api/index.md
+          - Overview: reference/api/index.md
           - reference/api/planning.md
           - reference/api/plan.md
           - reference/api/recovery.md

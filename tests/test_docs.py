@@ -59,7 +59,8 @@ def links(page):
 
 def anchors(page):
     headings = re.findall(r"^#+ (.+)$", prose(page), re.MULTILINE)
-    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+    objects = re.findall(r"^::: (\S+)$", prose(page), re.MULTILINE)
+    return {*objects, *(re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings)}
 
 
 def resolves(link, page):

@@ -1,4 +1,4 @@
-"""Turns a path such as docs/reference/plan.md in a docstring into a link, under the title of that page."""
+"""Turns a path such as docs/reference/plan.md in a docstring into a link, under the heading that it leads to."""
 
 import html
 import re
@@ -17,6 +17,14 @@ def on_env(env, files, **_):
 def with_links(file, files):
     def as_link(match):
         target = files.get_file_from_path(match[1])
-        return f'<a href="{target.url_relative_to(file)}{match[2] or ""}">{html.escape(target.page.title)}</a>'
+        anchor = match[2] or ""
+        title = dict(headings(target.page.toc)).get(anchor, target.page.title)
+        return f'<a href="{target.url_relative_to(file)}{anchor}">{html.escape(title)}</a>'
 
     return PAGE_PATH.sub(as_link, file.page.content)
+
+
+def headings(contents):
+    for heading in contents:
+        yield heading.url, heading.title
+        yield from headings(heading.children)

@@ -15,7 +15,3 @@ def on_files(files, config):
         for name, picture in resources["outputs"].items():
             files.append(File.generated(config, str(path.with_name(name)), content=picture))
     return files
-
-
-def on_page_markdown(markdown, **_):
-    return markdown.replace(".ipynb)", ".md)")

@@ -50,7 +50,7 @@ def resolve(source, link):
 
 def site_path(target):
     if target.is_relative_to(DOCS):
-        return target.relative_to(DOCS).as_posix()
+        return target.relative_to(DOCS).as_posix().replace(".ipynb", ".md")  # A notebook has been made a page.
     path = f"{FOLDER}/{target.relative_to(ROOT).as_posix()}"
     return path if target.suffix == ".md" else f"{path}.md"
 

@@ -156,7 +156,7 @@ class PlanData(Headline):
     scenarios: pd.DataFrame
     """The probability, energies and cost of each scenario."""
     dark_zones: pd.DataFrame
-    """Each stretch of dark buses, worst first, with why it is dark and what would help."""
+    """Each connected group of dark buses, worst first, with why it is dark and what would help."""
     buses: pd.DataFrame
     """The area of each bus, and whether it is cut off or lost."""
     loads: pd.DataFrame
