@@ -31,6 +31,32 @@ def test_the_bound_holds_at_the_last_position(method):
     assert expected - 0.03 <= plan.lower_bound <= expected + 1e-3
 
 
+def test_load_is_picked_up_in_sections_where_the_tap_can_neither_lead_nor_follow():
+    # Behind 0.04 pu, 2.2 MW need position 4 for 0.95 pu: position 3 carries about 2.08 MW. But position 4 gives bus 1
+    # 1.05 pu, of which the line ahead of it takes 0.01 pu per MW. So it must wait until 1 MW are back.
+    net = back_feed(0.8, 0.03, tap_operable=True, vk_percent=50)
+    pp.create_buses(net, 3, KV, min_vm_pu=0.95, max_vm_pu=1.051)
+    net.bus.loc[1, "max_vm_pu"] = 1.04
+    net.trafo["hv_bus"] = 3
+    add_line(net, 0, 3, r_ohm=0.01 * KV**2, x_ohm=0.01)
+    for start, end, p_mw in ((2, 4, 0.7), (4, 5, 0.7)):
+        add_line(net, start, end, switches=[start], r_ohm=0.01, x_ohm=0.01)
+        pp.create_load(net, end, p_mw)
+    plan = checked_restore(net, LOST, shedding="none")
+    assert plan.unserved_mwh == pytest.approx(0, abs=1e-6)
+    assert plan.switch_operations == 1
+    assert "open" in plan.sheet.action.tolist()
+    assert plan.sheet.ac_ok.all()
+    net.line.loc[0, "in_service"] = False
+    for act in plan.sheet.iloc[1:].itertuples():
+        if act.action == "tap":
+            net.trafo["tap_pos"] = int(act.text.rstrip(".").split()[-1])
+        else:
+            net.switch.loc[act.element, "closed"] = act.action == "close"
+        assert holds(net), act.text
+    assert net.res_load.p_mw.sum() == pytest.approx(2.2)
+
+
 def test_a_tap_stays_where_it_gains_nothing():
     plan = checked_restore(back_feed(1, tap_operable=True), LOST)
     assert plan.switching.action.tolist() == ["isolate", "close"]

@@ -1,4 +1,4 @@
-"""Picks up an island in steps that its master can take, and finds the steps that are still too large."""
+"""Picks up load in steps that masters and tap changers can follow, and finds the steps that are still too large."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 
 from pp_restoration.arrays import Flags, Floats, Ints
-from pp_restoration.network.topology import Operation, Topology, components, operations
+from pp_restoration.network.topology import Operation, Topology, components, live_parts, operations, roots
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results.switching.changes import Change
@@ -19,6 +19,13 @@ from pp_restoration.results.words import NOTICEABLE_MW
 
 # A load that would take more rows than this is no longer taken up step by step, but reported.
 _MOST_ROWS_PER_LOAD = 20
+
+
+class Sections(NamedTuple):
+    """The nodes of a `part` that is to be picked up by at most so much at a time."""
+
+    part: Flags
+    most_mw: float
 
 
 class Overstep(NamedTuple):
@@ -37,18 +44,30 @@ def _islands(problem: Problem, topology: Topology) -> Iterator[tuple[int, Flags]
             yield unit, part == part[units.node[unit]]
 
 
-def openings(problem: Problem, final: Schedule, dark: Flags) -> list[Operation]:
-    """As few switches as split the `dark` nodes of each island into sections that its master can pick up."""
+def sections_for_masters(problem: Problem, topology: Topology) -> list[Sections]:
+    return [Sections(island, problem.grid.units.max_step[unit]) for unit, island in _islands(problem, topology)]
+
+
+def sections_for_taps(problem: Problem, final: Schedule, dark: Flags, taps: Ints, share: float) -> list[Sections]:
+    """In each part whose `taps` must move, sections of at most this `share` of its dark load."""
+    grid, topology = problem.grid.at_taps(final.topology.taps), final.topology
+    turned, dark_mw = grid.taps.node[grid.taps.position != taps], final.served[0].real * dark[grid.loads.node]
+    live = live_parts(grid, topology.closed, roots(grid) | topology.masters)
+    return [Sections(part, share * dark_mw[part[grid.loads.node]].sum()) for part in live if part[turned].any()]
+
+
+def openings(problem: Problem, final: Schedule, dark: Flags, wanted: list[Sections]) -> list[Operation]:
+    """As few switches as split the `dark` nodes into the `wanted` sections."""
     grid, gates = problem.grid, problem.gates
     closed, ends = gates.closed.copy(), grid.branches.node
-    for unit, island in _islands(problem, final.topology):
-        conducts = final.topology.conducting & island[ends[:, 0]]
+    for part, most_mw in wanted:
+        conducts = final.topology.conducting & part[ends[:, 0]]
         stays = conducts & gates.conducting
         can_open = stays & dark[ends[:, 0]] & gates.operable.any(axis=1) & _bridges(ends, conducts)
         block = components(grid, stays & ~can_open)
         load = np.bincount(block[grid.loads.node], final.served[0].real * dark[grid.loads.node], len(block))
         graph = nx.Graph((*block[ends[row]].tolist(), {"row": row}) for row in np.flatnonzero(can_open).tolist())
-        for row in _cuts(graph, load, grid.units.max_step[unit]):
+        for row in _cuts(graph, load, most_mw):
             closed[row, slice(None) if gates.together[row] else gates.operable[row].argmax()] = False
     return [move for _, move in operations(grid, gates.closed, closed)]
 

@@ -9,14 +9,23 @@ import numpy as np
 
 from pp_restoration.arrays import Flags
 from pp_restoration.network.mobile import placed
-from pp_restoration.network.topology import Topology, read_gates
+from pp_restoration.network.topology import Operation, Topology, read_gates
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
 from pp_restoration.recovery.positions import Positions
-from pp_restoration.results.switching.load_steps import openings, with_loads_held
+from pp_restoration.results.switching.load_steps import (
+    openings,
+    sections_for_masters,
+    sections_for_taps,
+    with_loads_held,
+)
 from pp_restoration.results.switching.route import TAP_ACTIONS, Act, Move, Pickup, Route
 from pp_restoration.results.switching.states import Judge, State, adopt, as_found, nearest_dispatch, parts
 from pp_restoration.results.words import NOTICEABLE_MW
+
+# A tap may be too high without the dark load, and too low with all of it. Then the load is picked up in sections of at
+# most these shares of it, with tap changes in between. Smaller sections would make too long a sheet.
+_SECTION_SHARES = (0.75, 0.5, 0.25, 0.125)
 
 
 class Step(NamedTuple):
@@ -62,14 +71,35 @@ def switching_sequence(
     running = np.zeros_like(final.topology.masters) if running is None else running
     left = problem.untouched if settings is None else settings.topology
     problem, final, arriving, leaving = _with_mobile_units(problem, final, left)
-    problem, splits = _in_sections(problem, final, running)
-    route = Route(problem, final, running, problem.grid.taps.normal if settings is None else left.taps)
-    found = as_found(problem, route.start) if settings is None else replace(settings, topology=route.start)
-    walk = _Walk(problem, final, route, found)
-    steps = [Step(Act(*act), walk.now, walk.now, walk.now) for act in (*first, *splits, *arriving)]
-    while route.left_after(Move([])):
-        steps += walk.advance()
-    return Sequence(problem, found, steps + [Step(act, walk.now, walk.now, walk.now) for act in leaving])
+    taps = problem.grid.taps.normal if settings is None else left.taps
+    dark = ~problem.energised(replace(problem.untouched, masters=running))
+
+    def in_sections(splits: list[Operation]) -> tuple[Sequence, bool]:
+        """The sequence that opens `splits` in the dark and closes them again in turn, and whether it is sound."""
+        split = _with_opened(problem, splits)
+        route = Route(split, final, running, taps)
+        found = as_found(split, route.start) if settings is None else replace(settings, topology=route.start)
+        walk = _Walk(split, final, route, found)
+        opening = [Act("open", table, element) for table, element, _ in splits]
+        steps = [Step(Act(*act), walk.now, walk.now, walk.now) for act in (*first, *opening, *arriving)]
+        while route.left_after(Move([])):
+            steps += walk.advance()
+        steps += [Step(act, walk.now, walk.now, walk.now) for act in leaving]
+        return Sequence(split, found, steps), walk.is_sound
+
+    for_masters = sections_for_masters(problem, final.topology)
+    tried = [openings(problem, final, dark, for_masters)]
+    plainest, is_sound = in_sections(tried[0])
+    if is_sound:
+        return plainest
+    for share in _SECTION_SHARES:
+        splits = openings(problem, final, dark, for_masters + sections_for_taps(problem, final, dark, taps, share))
+        if splits not in tried:
+            tried.append(splits)
+            sequence, is_sound = in_sections(splits)
+            if is_sound:
+                return sequence
+    return plainest
 
 
 def _with_mobile_units(
@@ -89,13 +119,11 @@ def _with_mobile_units(
     return problem, final, arriving, leaving
 
 
-def _in_sections(problem: Problem, final: Schedule, running: Flags) -> tuple[Problem, list[Act]]:
-    """Open switches in the dark, so that closing them again picks up each island in steps that its master can take."""
-    if not np.isfinite(problem.grid.units.max_step[final.topology.masters]).any():
-        return problem, []
-    moves = openings(problem, final, ~problem.energised(replace(problem.untouched, masters=running)))
-    grid = Positions.of(problem.grid).set_in(problem.grid, moves)
-    return replace(problem, grid=grid, gates=read_gates(grid)), [Act("open", *move[:2]) for move in moves]
+def _with_opened(problem: Problem, splits: list[Operation]) -> Problem:
+    if not splits:
+        return problem
+    grid = Positions.of(problem.grid).set_in(problem.grid, splits)
+    return replace(problem, grid=grid, gates=read_gates(grid))
 
 
 class _Walk:
@@ -108,6 +136,7 @@ class _Walk:
         self.hopeless = self.judge.state(self._adopt(self.found, final, self.route.lit_at_end, final.topology)).failing
         self.now = self._first_state()
         self.too_early: set[Pickup] = set()
+        self.is_sound = True  # no move has had to break a limit
 
     def _adopt(self, settings: Schedule, other: Schedule, nodes: Flags, topology: Topology) -> Schedule:
         grid = self.problem.grid
@@ -146,7 +175,9 @@ class _Walk:
             self.too_early.update(move.pickups[:1])
         move = self.route.rest()
         target = self._adopt(self.now.schedule, self.final, self.route.lit_at_end, self.final.topology)
-        return move, self._steps(move, target)
+        steps = self._steps(move, target)
+        self.is_sound = self._all_hold(steps)
+        return move, steps
 
     def _attempts(self) -> Iterator[tuple[Move, Targets]]:
         """From the plainest way to go on to the most laborious."""
@@ -205,9 +236,12 @@ class _Walk:
         for target in options:
             if self._holds(self.judge.state(target)):
                 steps = self._steps(move, target)
-                if all(self._holds(step.prepared) and self._holds(step.operated) for step in steps):
+                if self._all_hold(steps):
                     return steps
         return []
+
+    def _all_hold(self, steps: list[Step]) -> bool:
+        return all(self._holds(step.prepared) and self._holds(step.operated) for step in steps)
 
     def _holds(self, state: State) -> bool:
         return not (state.failing & ~self.hopeless & ~self.now.failing).any()
@@ -229,7 +263,7 @@ class _Walk:
         held = with_loads_held(self.problem, early, now.live)
         for settings in (early, late) if held is None else (held, early, late):
             steps = self._lay_out(move, topologies, settings, target)
-            if all(self._holds(step.prepared) and self._holds(step.operated) for step in steps):
+            if self._all_hold(steps):
                 return steps
         # The units change with the last act, so the state between the two does not arise.
         *steps, last = steps

@@ -147,7 +147,9 @@ class Route:
         for group in groups:
             own = way * np.isin(np.arange(len(way)), group)
             furthest = np.abs(own).max()
-            for steps in range(furthest, 0, -1)[:1] if in_full else range(furthest - 1, 0, -1):
+            if not furthest:
+                continue
+            for steps in [furthest] if in_full else range(furthest - 1, 0, -1):
                 yield self._turning(self.taps + np.clip(own, -steps, steps))
 
     def _turning(self, positions: Ints) -> Move:
