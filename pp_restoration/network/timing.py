@@ -1,12 +1,12 @@
 """Reads the columns that say when switches and units can be used, and for how long loads are cold."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from pp_restoration.arrays import Flags, Floats
-from pp_restoration.network.grid import Elements, Grid, Loads
+from pp_restoration.network.columns import numbers
+from pp_restoration.network.grid import Grid, Loads
 from pp_restoration.network.tables import Tables
 
 _TRIPPING_TYPES = ("cb", "fuse")
@@ -58,14 +58,14 @@ class Readiness:
 
 def read_cold_load(tables: Tables, loads: Loads) -> ColdLoad:
     return ColdLoad(
-        _column(tables, loads, "cold_load_factor", 1, at_least=1), _column(tables, loads, "cold_load_h", 1, at_least=0)
+        numbers(tables, loads, "cold_load_factor", 1, at_least=1), numbers(tables, loads, "cold_load_h", 1, at_least=0)
     )
 
 
 def read_customers(tables: Tables, loads: Loads) -> Floats:
     """Per load. One that is out of service has none."""
     in_service = [tables.flag(table, "in_service") for table in dict.fromkeys(loads.table)]
-    return _column(tables, loads, "customers", 1, at_least=0) * np.concatenate([np.zeros(0, bool), *in_service])
+    return numbers(tables, loads, "customers", 1, at_least=0) * np.concatenate([np.zeros(0, bool), *in_service])
 
 
 def read_trips(tables: Tables, also: Flags | bool = False) -> Flags:
@@ -81,15 +81,7 @@ def read_readiness(tables: Tables, grid: Grid) -> Readiness:
     switch_h = tables.number("switch", "switching_h", 0, at_least=0, is_limit=True)
     branch_h = np.zeros(len(grid.branches))
     branch_h[grid.branches.table == "line"] = tables.number("line", "switching_h", 0, at_least=0, is_limit=True)
-    arrival_h = _column(tables, grid.units, "arrival_h", 0, at_least=0, is_limit=True)
+    arrival_h = numbers(tables, grid.units, "arrival_h", 0, at_least=0, is_limit=True)
     return Readiness(
         np.where(trips & grid.switches.closed, 0, switch_h), branch_h, np.where(grid.units.is_root, 0, arrival_h)
     )
-
-
-def _column(tables: Tables, elements: Elements, name: str, default: float, **checks: Any) -> Floats:
-    """One column of all the tables that `elements` are drawn from."""
-    values = np.zeros(len(elements))
-    for table in dict.fromkeys(elements.table):
-        values[elements.table == table] = tables.number(table, name, default, **checks)
-    return values

@@ -132,7 +132,7 @@ def assemble(
         microgrids=microgrids,
         microgrid_scenarios=microgrid_scenarios,
         scenarios=by_scenario,
-        dark_zones=explain.dark_zones(problem, schedule, headline.status == "time_limit", bottlenecks),
+        dark_zones=explain.dark_zones(figures.tables, problem, schedule, headline.status == "time_limit", bottlenecks),
         buses=figures.buses(),
         loads=loads,
         dispatch=figures.dispatch(),

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pp_restoration.arrays import Flags
+from pp_restoration.network.columns import numbers
+from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import components, operated, roots, usable_units
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
@@ -24,7 +26,9 @@ class Why(NamedTuple):
     remedy: str
 
 
-def dark_zones(problem: Problem, schedule: Schedule, timed_out: bool, bottlenecks: list[Bottleneck]) -> pd.DataFrame:
+def dark_zones(
+    tables: Tables, problem: Problem, schedule: Schedule, timed_out: bool, bottlenecks: list[Bottleneck]
+) -> pd.DataFrame:
     """A row for each stretch of dark buses that is, or could be, connected. Most weighted energy first."""
     grid, lost = problem.grid, problem.damage.lost
     dark = ~problem.energised(schedule.topology) & (grid.nodes.alive | lost)
@@ -40,7 +44,10 @@ def dark_zones(problem: Problem, schedule: Schedule, timed_out: bool, bottleneck
             binding = [bottleneck for bottleneck in bottlenecks if nodes[bottleneck.nodes].any()]
             why = _why_no_supply(problem, nodes, reachable) or _why_limited(problem, reachable, binding, timed_out)
             border = nodes if why.cause == "limits" else reachable
-            hints = [*_idle_units(problem, reachable & ~problem.fed), *_unusable_ties(problem, border, supplied)]
+            hints = [
+                *_idle_units(tables, problem, reachable & ~problem.fed),
+                *_unusable_ties(problem, border, supplied),
+            ]
             if any(bottleneck.what.quantity == "vm_pu" for bottleneck in binding):
                 hints += tap_hint(problem, nodes)
             else:
@@ -118,11 +125,12 @@ def _why_limited(problem: Problem, reachable: Flags, binding: list[Bottleneck], 
     return Why("limits", f"{reason}.", f"It would take {joined(helps, 'or')}.")
 
 
-def _idle_units(problem: Problem, nodes: Flags) -> list[str]:
+def _idle_units(tables: Tables, problem: Problem, nodes: Flags) -> list[str]:
     """A hint at generators that look as if they could help, but whose columns allow no output."""
     units = problem.grid.units
     idle = _sources(problem, nodes) & (units.table != "storage") & (units.p_max <= 0).all(axis=0)
-    idle &= units.forming | np.isfinite(units.s_max)
+    # PV at night has a p_mw, and is idle through its scaling or its profile.
+    idle &= units.forming | (np.isfinite(units.s_max) & (numbers(tables, units, "p_mw", 0) == 0))
     hint = "A unit gives no more than its p_mw, whatever its sn_mva, unless you set controllable and max_p_mw"
     return [f"{hint}: {named(units, idle)}."] if idle.any() else []
 

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_restoration.arrays import Flags, Floats, Objects, ratio
+from pp_restoration.arrays import Flags, Floats, ratio
 from pp_restoration.checks.ac import area_names
+from pp_restoration.network.columns import texts
 from pp_restoration.network.grid import Elements
 from pp_restoration.network.loads import PROGRAMS
 from pp_restoration.network.tables import Tables
@@ -14,15 +15,6 @@ from pp_restoration.network.topology import usable_units
 from pp_restoration.problem.accounts import Schedule, load_costs, unit_costs, unserved_mw
 from pp_restoration.problem.problem import Problem
 from pp_restoration.writeback.frames import Frames
-
-
-def texts(tables: Tables, elements: Elements, column: str) -> Objects:
-    """A text column of the net, for elements from several tables."""
-    found = np.full(len(elements), "", object)
-    for table in dict.fromkeys(elements.table):
-        rows = elements.table == table
-        found[rows] = tables.text(table, column)[tables.net[table].index.get_indexer(elements.index[rows])]
-    return found
 
 
 class Figures:

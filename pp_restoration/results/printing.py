@@ -181,17 +181,19 @@ def _sheet(plan: PlanData) -> list[str]:
     sheet, lines = plan.sheet, []
     for _, run in sheet.groupby((sheet.action != sheet.action.shift()).cumsum()):
         if len(run) > _LONGEST_RUN.get(run.action.iloc[0], len(run)):
-            acts = [(f"{run.index[0]}-{run.index[-1]}", _run_of_acts(run), run.ac_ok.all())]
+            acts = [(f"{run.index[0]}-{run.index[-1]}", _run_of_acts(run, plan.outages), run.ac_ok.all())]
         else:
             acts = list(zip(map(str, run.index), run.text, run.ac_ok, strict=True))
         lines += [f"{act:>7} {text}" if ok else f"{act:>7} {text} FAILS in AC." for act, text, ok in acts]
     return _shortened(lines, "sheet")
 
 
-def _run_of_acts(run: pd.DataFrame) -> str:
+def _run_of_acts(run: pd.DataFrame, outages: dict[str, list[int]]) -> str:
     action = run.action.iloc[0]
     if action == "isolate":
-        return f"Isolate {_by_table(run)}. plan.sheet names the switches and places."
+        opens = (run.table == "switch") & ~run.element.isin(outages.get("switch", []))
+        how = f" by opening {_by_table(run[opens])}" if opens.any() else ""
+        return f"Isolate {_by_table(run[~opens])}{how}. plan.sheet names the switches and places."
     settings = [f"{row.table} {row.element} to {rounded(row.p_mw)}" for row in run[run.p_mw != 0].itertuples()]
     clauses = [f"all of {_by_table(run[run.p_mw == 0])}"] if (run.p_mw == 0).any() else []
     clauses += [listing(settings, _MOST_NAMED)] if settings else []
@@ -238,9 +240,10 @@ def _microgrids(plan: PlanData) -> list[str]:
 
 
 def _dark_zones(plan: PlanData) -> list[str]:
+    zones = plan.dark_zones[(plan.dark_zones.cause != "no_load") & (plan.dark_zones.unserved_mwh > 0)]
     lines = [
         f"{amount(plan, row.unserved_mwh)} at bus {listing(row.buses)}. {row.reason} {row.remedy}"
-        for row in plan.dark_zones[plan.dark_zones.cause != "no_load"].itertuples()
+        for row in zones.itertuples()
     ]
     return _shortened(lines, "dark_zones")
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_restoration.arrays import Flags, Floats, ratio
+from pp_restoration.network.columns import texts
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import on_the_grid
 from pp_restoration.problem.accounts import load_costs, unit_costs, unserved_mw
@@ -13,7 +14,6 @@ from pp_restoration.problem.stages import end_to_end
 from pp_restoration.recovery.baseline import Baseline
 from pp_restoration.recovery.course import Course
 from pp_restoration.recovery.stage import FULL_MW, PlannedStage
-from pp_restoration.results.figures import texts
 
 
 class Supply:

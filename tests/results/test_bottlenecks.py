@@ -106,6 +106,12 @@ def test_the_remedy_for_a_unit_with_only_sn_mva_names_max_p_mw(grid_forming):
     assert "set controllable and max_p_mw: sgen 0" in ppr.restore(net, GRID_LOST).dark_zones.remedy[1]
 
 
+def test_pv_at_night_is_not_blamed_on_its_columns():
+    net = feeder([1.0])
+    pp.create_sgen(net, 1, 2.0, sn_mva=2.0, scaling=0.0)
+    assert "max_p_mw" not in ppr.restore(net, GRID_LOST).dark_zones.remedy[1]
+
+
 def test_the_remedy_for_a_line_out_of_service_names_switchable():
     net = feeder([1.0])
     add_line(net, 0, 1, in_service=False)

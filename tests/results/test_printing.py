@@ -63,6 +63,14 @@ def test_a_plan_that_serves_all_says_so():
     assert "(100.0%). Every load is served. It holds in AC.\n" in text and "Not served" not in text
 
 
+def test_a_long_isolation_tells_the_damage_from_its_switches_and_asks_no_repair_for_nobody():
+    net = feeder([1.0] + [0.0] * 9, **LOSSLESS)
+    plan = ppr.restore(net, {"line": [1, 3, 5, 7], "switch": [9]}, isolation="switches")
+    text = " ".join(str(plan).split())
+    assert "Isolate line 1, 3, 5, 7; switch 9 by opening switch 1, 2, 3, 4, 5, 6, 7, 8." in text
+    assert "damaged" in plan.dark_zones.cause.tolist() and "Dark zones" not in text
+
+
 def test_a_budget_that_binds_is_named():
     text = str(ppr.restore(island([0.8], cost_per_mwh=100.0), GRID_LOST, max_cost=50))
     assert "The plan uses all of max_cost, which is 50." in text

@@ -158,6 +158,19 @@ def test_an_overloaded_grid_is_relieved_first():
     assert (acts(sheet), sheet.p_mw[1]) == (["shed load 0", "isolate sgen 0"], pytest.approx(2, abs=0.01))
 
 
+def test_fault_zones_that_meet_at_an_open_tie_each_name_their_own_breaker():
+    net = feeder([0.1, 0.1], switched=False)
+    pp.create_buses(net, 2, net.bus.vn_kv[0])
+    first = pp.create_switch(net, 0, 0, "l", type="CB")
+    second = pp.create_switch(net, 0, add_line(net, 0, 3), "l", type="LBS")
+    damaged = add_line(net, 3, 4)
+    add_tie(net, 2, 4)
+    sheet = ppr.restore(net, {"line": [1, damaged]}, isolation="switches").sheet
+    assert sheet.switches.tolist() == [[first], [second], [first], [second]]
+    assert "Bus 1, 2 cannot" in sheet.text[1] and "Bus 3, 4 cannot" in sheet.text[2]
+    assert "unless it has tripped" in sheet.text[3] and "tripped" not in sheet.text[4]
+
+
 @pytest.mark.parametrize(
     ("outages", "isolation", "switches", "words"),
     [

@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from pp_restoration.arrays import Flags, Ints
+from pp_restoration.network.tables import Tables
+from pp_restoration.network.timing import read_trips
 from pp_restoration.network.topology import both_ends, components, operated
 from pp_restoration.problem.problem import Problem
 from pp_restoration.results.places import Places
@@ -20,14 +22,18 @@ class Isolating:
         what = self.places.label_and_place(table, element)
         damaged = element in self.problem.damage.elements.get(table, [])
         if table == "switch":
-            return f"Open {what}, and lock it: it {'is damaged' if damaged else 'bounds the damage'}.", [element]
+            if damaged:
+                return f"Open {what}, and lock it: it is damaged.", [element]
+            if self._trips[self.grid.switches.among(table, [element])].any():
+                return f"Open {what}, unless it has tripped, and lock it: it bounds the damage.", [element]
+            return f"Open {what}, and lock it: it bounds the damage.", [element]
         if not damaged:
             return f"Take {what} out of service, to cut off the damage.", []
         if self.grid.units.among(table, [element]).any():
             return f"Isolate {what}. The net has no switch for it: disconnect it on site.", []
         ends = self._ends(table, element)
         if self.problem.options.isolation == "switches" and table != "impedance":
-            how, switches = self._at_the_edge_of_its_zone(ends)
+            how, switches = self._at_the_edge_of_its_zone(ends, table == "bus")
         else:
             how, switches = self._at_its_ends(ends, table == "bus")
         return f"Isolate {what}. {how}", switches
@@ -63,9 +69,9 @@ class Isolating:
             sentences.append(f"There is no operable switch {joined(bare, 'or')}: disconnect it there.")
         return " ".join(sentences) or "Nothing is connected to it.", to_open
 
-    def _at_the_edge_of_its_zone(self, ends: Flags) -> tuple[str, list[int]]:
+    def _at_the_edge_of_its_zone(self, ends: Flags, is_bus: bool) -> tuple[str, list[int]]:
         grid, damage = self.grid, self.problem.damage
-        touched = grid.branches.node[ends]
+        touched = grid.branches.node[ends if is_bus else ends & ~self._open_ends]
         zone: Flags = np.isin(self._zones, self._zones[touched]) & damage.lost
         around = np.asarray((ends | zone[grid.branches.node]).any(axis=1))
         opened = operated(grid.switches, damage.operations)
@@ -78,8 +84,21 @@ class Isolating:
         return how, switches
 
     @cached_property
+    def _open_ends(self) -> Flags:
+        switches, found = self.grid.switches, np.zeros(self.grid.branches.node.shape, bool)
+        found[switches.branch[~switches.closed], switches.end[~switches.closed]] = True
+        return found
+
+    @cached_property
     def _zones(self) -> Ints:
-        return components(self.grid, both_ends(self.problem.damage.lost[self.grid.branches.node]))
+        """Lost nodes share a zone if the damage can spread between them, which it does not over an open tie."""
+        branches, damage = self.grid.branches, self.problem.damage
+        present = branches.in_service | operated(branches, damage.operations)
+        return components(self.grid, present & both_ends(damage.lost[branches.node] & ~self._open_ends))
+
+    @cached_property
+    def _trips(self) -> Flags:
+        return read_trips(Tables(self.places.net))
 
     def _named(self, switches: list[int]) -> str:
         places = self.places
