@@ -33,7 +33,7 @@ def build_model(
     flow checks its solution. So its optimum is a lower bound, and its solution is not a plan.
 
     The components directly on the model, such as `switch_closed` and `served_mw`, are public and take pandapower's
-    indices. Those under `model.internal` may change in any release.
+    indices; docs/reference/model-components.md lists them. Those under `model.internal` may change in any release.
 
     Args:
         net: The healthy net, which is left as it is.

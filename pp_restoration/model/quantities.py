@@ -96,16 +96,17 @@ def output(devices: Devices, part: Part) -> Expressions:
 def stored(devices: Devices) -> Expressions:
     """The energy at the start, plus what the dispatch has changed, or else the storage's own schedule."""
     problem, status = devices.problem, devices.status
-    units, terms = problem.grid.units, dict[Element, list[Term]]()
-    for unit, rows in rows_by_element(units).items():
+    units, terms = problem.grid.units, dict[tuple[int], list[Term]]()
+    for (_, index), rows in rows_by_element(units).items():
         if not units.stores[rows[0]]:
             continue
         start = units.e_start[rows[0]]
-        terms[unit] = [(start, 1.0)]
+        own: list[Term] = [(start, 1.0)]
         for row in (row for row in rows if row in devices.energy):
             scheduled = problem.grid.stored_energy(np.array([row]), problem.offers.otherwise[:, [row]].real)[:, 0]
-            terms[unit] += [(1, devices.energy[row].ravel()), (-start, 1.0)]
-            terms[unit] += [(scheduled - start, status.nodes[units.node[row]]), (start - scheduled, status.units[row])]
+            own += [(1, devices.energy[row].ravel()), (-start, 1.0)]
+            own += [(scheduled - start, status.nodes[units.node[row]]), (start - scheduled, status.units[row])]
+        terms[(index,)] = own
     return _by_snapshot(problem, terms)
 
 
