@@ -78,6 +78,7 @@ nav:
       - how-to/three-phase.md
       - how-to/timeseries.md
       - how-to/reports.md
+      - how-to/add-a-constraint.md
       - how-to/contributing.md
   - Reference:
       - Python API:
@@ -108,6 +109,7 @@ nav:
           - reference/written-net.md
           - reference/reports.md
           - reference/formats.md
+      - reference/model-components.md
       - reference/solvers.md
       - reference/glossary.md
   - Explanation:

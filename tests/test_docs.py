@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from pandapower import pandapowerNet
 
 from pp_restoration.network.tables import Tables
 from tests.network.test_columns import pandapower_columns
@@ -90,7 +91,8 @@ def columns_read(monkeypatch):
 
     def watched(reader):
         def read_column(tables, table, column, *more, **options):
-            names.add(column)
+            if isinstance(tables.net, pandapowerNet):  # Arguments are checked as made-up tables.
+                names.add(column)
             return reader(tables, table, column, *more, **options)
 
         return read_column
