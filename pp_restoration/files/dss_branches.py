@@ -32,6 +32,9 @@ def add_branches(circuit: Circuit) -> None:
         _add_transformer(circuit, units, regulated)
     in_banks = {frozenset(units[0].buses) for units in banks if units[0].phase_count == 1}
     series = [element for kind in ("line", "reactor", "capacitor") for element in circuit.known(kind)]
+    for element in circuit.elements["line"]:
+        if element.is_shunt and len({letters(nodes) for nodes in element.nodes} - {""}) > 1:
+            circuit.left_out["lines between the phases of one bus"].append(element.label)
     series = [element for element in series if _joins_two_buses(circuit, element)]
     open_ends = [_open_ends(circuit, element) for element in series]
     for element, ends in zip(series, open_ends, strict=True):
@@ -48,7 +51,8 @@ def add_branches(circuit: Circuit) -> None:
 
 
 def _joins_two_buses(circuit: Circuit, element: Element) -> bool:
-    return len({bus for bus in element.buses if bus in circuit.index}) > 1 and bool(element.phases)
+    kept = {bus for bus in element.buses if bus in circuit.index}
+    return len(kept) > 1 and bool(element.phases) and not element.is_shunt
 
 
 def _open_ends(circuit: Circuit, element: Element) -> list[str]:
@@ -161,7 +165,8 @@ def _add_transformer(circuit: Circuit, units: list[Element], regulated: dict[str
     iron_percent, magnetising_percent = circuit.number("%noloadloss"), circuit.number("%imag")
     as_read = {"closed": not open_ends, "members": [unit.label for unit in units], "buses": first.buses}
     taps: dict[str, Any] = {}
-    if (side := next((regulated[unit.name] for unit in units if unit.name in regulated), 2)) < 2:
+    side = next((regulated[unit.name] for unit in units if unit.name in regulated), None)
+    if side is not None and side < 2 and windings[side].step:
         tapped = [unit[side] for unit in every]
         taps = _tap_changer(tapped) | {"tap_side": "hv" if side == hv else "lv"}
         kv[side] /= 1 + taps["tap_pos"] * tapped[0].step

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 
 from pp_restoration.checks.dss_engine import Engine
+from pp_restoration.errors import Flaw, InputError
 
 SQRT3 = float(np.sqrt(3))
 # A lone one-phase transformer to less than this is a customer's.
@@ -38,6 +39,12 @@ class Element(NamedTuple):
     @property
     def phases(self) -> str:
         return letters(self.nodes[0])
+
+    @property
+    def is_shunt(self) -> bool:
+        """It stands at one bus. Its far end may be a star point with a bus of its own."""
+        in_star = self.phase_count > 1 and len(set(self.nodes[-1])) == 1
+        return len(set(self.buses)) == 1 or (self.kind in ("capacitor", "reactor", "vsource") and in_star)
 
 
 class Circuit:
@@ -83,8 +90,9 @@ class Circuit:
         return self.dss.CktElement
 
     def number(self, name: str) -> float:
-        """A property of the selected element."""
-        return float(self.dss.Properties.Value(name))
+        """A property of the selected element. OpenDSS spells NaN as dashes."""
+        text = self.dss.Properties.Value(name)
+        return float(text) if text.strip("-") else np.nan
 
     def _bus(self, name: str) -> Bus:
         self.dss.Circuit.SetActiveBus(name)
@@ -97,6 +105,9 @@ class Circuit:
         self.dss.Circuit.SetActiveElement(label)
         element = self.dss.CktElement
         terminals = [name.lower().split(".") for name in element.BusNames()]
+        for terminal in terminals:
+            if not all(node.isdecimal() for node in terminal[1:]):
+                raise InputError([Flaw(f"the nodes in {'.'.join(terminal)!r} must be numbers, as in bus.1.2", label)])
         count, phases = element.NumConductors(), element.NumPhases()
         usual = [*range(1, phases + 1), *[0] * count]
         nodes = [[*map(int, given), *usual[len(given) :]][:count] for _, *given in terminals]

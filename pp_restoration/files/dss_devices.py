@@ -8,6 +8,8 @@ from pp_restoration.files.dss_circuit import SQRT3, Circuit, Element
 _KVA_PER_KW = 1.2
 # A load whose low voltage holds it below this share of its nominal power would, in full, spoil the healthy voltages.
 _FAR_BELOW_NOMINAL = 0.95
+# A capacitor's kvar is not its size if it is given in farads, or its steps differ. Unbalance explains less than this.
+_OFF_ITS_RATING = 0.15
 _CONSTANT_POWER, _FOLLOWS_LOAD_MULTIPLIER = 1, 0
 
 
@@ -23,9 +25,13 @@ def add_devices(circuit: Circuit) -> None:
     }
     for kind, add in adders.items():
         for element in circuit.known(kind):
-            if len(set(element.buses)) == 1 and element.phases:
+            if element.is_shunt and element.phases:
                 circuit.select(element)
                 add(circuit, element)
+            elif kind not in ("capacitor", "reactor"):  # Those are branches, or earth a neutral.
+                circuit.left_out["devices between two buses, or on no phase"].append(element.label)
+    if circuit.dss.Solution.Year():
+        circuit.left_out["the growth of loads"].append(f"year {circuit.dss.Solution.Year()}")
 
 
 def _add(circuit: Circuit, table: str, element: Element, as_read: dict[str, Any], **columns: Any) -> None:
@@ -39,6 +45,10 @@ def _add(circuit: Circuit, table: str, element: Element, as_read: dict[str, Any]
 def _drawn(circuit: Circuit, element: Element) -> complex:
     """In MVA, in the healthy solution."""
     return complex(*circuit.select(element).TotalPowers()[:2]) / 1000 if element.enabled else 0j
+
+
+def _drawn_at_1_pu(circuit: Circuit, element: Element) -> complex:
+    return _drawn(circuit, element) / (circuit.buses[element.buses[0]].vm_pu or 1) ** 2
 
 
 def _add_source(circuit: Circuit, element: Element) -> None:
@@ -126,11 +136,13 @@ def _add_capacitor(circuit: Circuit, element: Element) -> None:
     mvar = -bank.kvar() / 1000 / len(states) * (circuit.buses[element.buses[0]].kv / rated_kv) ** 2
     # A control takes a bank out by opening it, and sets its states as well.
     step = 0 if circuit.select(element).IsOpen(1, 0) else sum(states)
+    if step and (drawn := _drawn_at_1_pu(circuit, element).imag / step) and abs(mvar / drawn - 1) > _OFF_ITS_RATING:
+        mvar = drawn
     columns = {"p_mw": 0.0, "q_mvar": mvar, "step": step, "max_step": len(states), "in_service": element.enabled}
     as_read = {"closed": element.enabled, "states": states if step else [0] * len(states)}
     circuit.add("shunt", element, as_read, **circuit.place(element), **columns)
 
 
 def _add_reactor(circuit: Circuit, element: Element) -> None:
-    drawn = _drawn(circuit, element) / (circuit.buses[element.buses[0]].vm_pu or 1) ** 2
+    drawn = _drawn_at_1_pu(circuit, element)
     _add(circuit, "shunt", element, {}, p_mw=drawn.real, q_mvar=drawn.imag, step=1, max_step=1)

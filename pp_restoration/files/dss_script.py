@@ -1,5 +1,6 @@
 """Runs an OpenDSS script command by command, with the files that it calls, and keeps what builds the circuit."""
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -58,6 +59,8 @@ class Script:
             self._build(command)
         elif name in _NOT_FOLLOWED:
             self.notes.append(f"the command {name}")
+        elif name == "set" and rest.strip() and not options(rest):
+            raise _Unusable("Set needs the form option=value")
         elif is_command(name):
             self._build(command)
         else:
@@ -112,7 +115,7 @@ def _argument(text: str) -> str:
 def _find(folder: Path, name: str) -> Path | None:
     """Scripts come from Windows, where letter case does not count and a backslash parts folders."""
     for part in Path(name.replace("\\", "/")).parts:
-        if (folder / part).exists():
+        if os.path.exists(folder / part):  # noqa: PTH110, since Path.exists raises on a name that is too long
             folder = folder / part
             continue
         alike = [path for path in folder.glob("*") if path.name.lower() == part.lower()]

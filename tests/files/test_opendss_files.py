@@ -107,6 +107,8 @@ def test_reading_leaves_no_trace_and_finds_files_in_any_letter_case(tmp_path, mo
         ("New Load.x bus1=t colour=red", r"inner.dss, line 2: .*colour"),
         ("Redirect nowhere.dss", r"inner.dss, line 2: there is no file 'nowhere.dss'"),
         ("Redirect master.dss", r"inner.dss, line 2: master.dss calls itself"),
+        pytest.param(f"Redirect {'x' * 300}", "inner.dss, line 2: there is no file 'xx", id="long name"),
+        ("Set loadmult 0.5", "inner.dss, line 2: Set needs the form option=value"),
         ("Hello world", r"inner.dss, line 2: 'hello' is no OpenDSS command"),
     ],
 )
@@ -138,3 +140,28 @@ def test_a_net_of_format_1_is_checked_without_its_files():
     stored = Path(__file__).with_name("opendss_net_format_1.json.gz").read_bytes()
     net = pp.from_json_string(gzip.decompress(stored).decode())
     assert ppr.restore(net, {"line": ["main"]}).unserved_mwh == pytest.approx(0.4, abs=2e-3)
+
+
+@pytest.mark.parametrize("bank", ["cuf=5", "kvar=565.5 bus2=star.4.4.4", "numsteps=2 kvar=[565.5 100] states=[1 0]"])
+def test_a_capacitor_has_its_size_however_it_is_given(tmp_path, bank):
+    """Three times 5 microfarads at 10 kV and 60 Hz give 565.5 kvar."""
+    net = ppr.read_opendss(two_ways(tmp_path, f"New Capacitor.c bus1=t kv={KV} {bank}"))
+    assert (net.shunt.q_mvar * net.shunt.step).tolist() == pytest.approx([-0.5655], abs=1e-4)
+    assert net.line.name.tolist() == ["main", "spare"]
+
+
+def test_what_has_no_place_in_the_balanced_net_is_named(tmp_path):
+    odd = ["Set year=10", line("across", "t.1", "t.2", 1000, phases=1), load("neutral", "t.4", 5)]
+    with pytest.warns(ppr.RestorationWarning, match=r"\(load.neutral\).*\(line.across\).*growth of loads \(year 10\)"):
+        ppr.read_opendss(two_ways(tmp_path, *odd))
+
+
+def test_a_regulator_without_a_range_and_an_empty_battery_are_read(tmp_path):
+    fixed = [regulator.replace("kva=", "mintap=1 maxtap=1 kva=") for regulator in REGULATORS]
+    net = ppr.read_opendss(write(tmp_path, *fixed, f"New Storage.s bus1=r kv={KV} kwrated=0 kwhrated=0"))
+    assert (net.trafo.tap_operable.tolist(), net.storage.max_e_mwh.tolist()) == ([False], [0])
+
+
+def test_a_node_that_is_no_number_is_refused(tmp_path):
+    with pytest.raises(ppr.InputError, match=r"load\.x: the nodes in 't\.a' must be numbers"):
+        ppr.read_opendss(two_ways(tmp_path, load("x", "t.a", 5)))
