@@ -4,6 +4,7 @@ import argparse
 import re
 from importlib.metadata import version
 from pathlib import Path
+from typing import NoReturn
 
 from pp_restoration.bundled import study_names
 from pp_restoration.errors import suggestion
@@ -23,8 +24,14 @@ exit codes:
   0 the plan holds in AC, 1 it fails in AC, 2 bad input, 3 a bug, 130 interrupted"""
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """argparse would bury the message under a dozen lines of usage."""
+        self.exit(2, f"{self.prog}: error: {message}\nSee '{self.prog} --help'.\n")
+
+
 def make_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="pp-restoration",
         description="Plan switching and microgrids for a damaged pandapower net, and check them in AC.",
         epilog=_EPILOG,

@@ -201,3 +201,9 @@ def test_python_m_is_the_same_command(capsys, monkeypatch):
     with pytest.raises(SystemExit, match="0"):
         runpy.run_module("pp_restoration", run_name="__main__")
     assert capsys.readouterr().out.startswith("usage: pp-restoration sweep")
+
+
+def test_a_mistyped_flag_gets_two_lines(capsys):
+    assert run("run net.json --out out --shedding some") == 2
+    first, second = capsys.readouterr().err.splitlines()
+    assert "invalid choice: 'some'" in first and second == "See 'pp-restoration run --help'."

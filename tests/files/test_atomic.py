@@ -21,3 +21,9 @@ def test_an_interrupt_keeps_the_old_file_and_leaves_nothing_else(saved):
         raise KeyboardInterrupt
     assert target.read_text() == "old"
     assert list(target.parent.iterdir()) == [target]
+
+
+def test_a_missing_folder_is_named_and_not_the_temporary_file(tmp_path):
+    with pytest.raises(FileNotFoundError) as error, atomic_write(tmp_path / "missing" / "report.html"):
+        pass
+    assert error.value.filename == str(tmp_path / "missing")
