@@ -82,8 +82,12 @@ def read_repair_h(args: Namespace, net: pandapowerNet, outages: Outages) -> dict
     found: dict[str, dict[Any, float]] = {}
     if args.repair_h is not None:
         found = {table: dict.fromkeys(net[table].index.tolist(), args.repair_h) for table in outages}
+    listed: dict[tuple[str, int | str], float] = {}
     for path in args.outages:
         for table, times in read_repair_times(path, encoding=args.encoding).items():
+            for element, hours in times.items():
+                if listed.setdefault((table, element), hours) != hours:
+                    raise refusal(path, f"{table} {element} has another repair time in an earlier file")
             found.setdefault(table, {}).update(times)
     return found
 

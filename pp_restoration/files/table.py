@@ -41,6 +41,7 @@ class Table:
     """Cells by column heading, and the problems found in them so far. Only a workbook's numbers are not text."""
 
     path: str
+    header: list[str]
     rows: list[int]
     columns: dict[str, list[Cell]]
     delimiter: str | None
@@ -57,8 +58,11 @@ class Table:
             raise InputError(self.problems)
 
     def heading(self, key: str) -> str | None:
-        """Return the file's spelling of a column's heading."""
-        return next((heading for heading in self.columns if as_key(heading) == key), None)
+        """Return the file's spelling of a column's heading, and report a second such column."""
+        found = [heading for heading in self.header if as_key(heading) == key]
+        for heading in found[1:]:
+            self.report("appears twice in the header", None, heading)
+        return found[0] if found else None
 
     def name(self, cell: Cell) -> str:
         """Return a cell as an element's name."""
@@ -106,8 +110,8 @@ def read_table(path: FilePath, layout: Layout, encoding: str | None = None) -> T
     ]
     if not body and not layout.may_be_empty:
         raise refusal(path, "has a header but no rows")
-    table = Table(str(path), [number for number, _ in body], {}, delimiter, guessed)
-    _fill(table, header, [cells for _, cells in body], layout.recognise)
+    table = Table(str(path), header, [number for number, _ in body], {}, delimiter, guessed)
+    _fill(table, [cells for _, cells in body], layout.recognise)
     table.check()
     return table
 
@@ -123,7 +127,8 @@ def _check_above(path: FilePath, above: list[Row], header: list[str], layout: La
             raise refusal(f"{path}, row {number}", "holds data, but the header is below it; keep one header, on top")
 
 
-def _fill(table: Table, header: list[str], body: list[list[Cell]], recognise: Recognise) -> None:
+def _fill(table: Table, body: list[list[Cell]], recognise: Recognise) -> None:
+    header = table.header
     first = next(position for position, heading in enumerate(header) if heading)
     seen: set[str] = set()
     stray: dict[int, int] = {}  # the first filled row of each column without a heading

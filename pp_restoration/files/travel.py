@@ -9,10 +9,15 @@ from pp_restoration.files.text import FilePath, refusal
 _EXPECTED = "the column 'from', and one for each repair, such as 'line:3'"
 
 
+def _is_site(heading: str) -> bool:
+    return ":" in heading
+
+
 def read_travel(path: FilePath, *, encoding: str | None = None) -> pd.DataFrame:
     """Return `travel_h` for `recover`: a row for the depot and each repair, with the hours to each repair."""
-    table = read_table(path, Layout(lambda heading: as_key(heading) == "from", _EXPECTED, lambda *_: False), encoding)
-    origins, sites = table.heading("from"), [heading for heading in table.columns if ":" in heading]
+    layout = Layout(lambda heading: as_key(heading) == "from" or _is_site(heading), _EXPECTED, lambda *_: False)
+    table = read_table(path, layout, encoding)
+    origins, sites = table.heading("from"), list(filter(_is_site, table.columns))
     if origins is None or not sites:
         raise refusal(path, f"needs {_EXPECTED}, but has {', '.join(map(repr, table.columns))}")
     hours = read_numbers(table, sites, optional=sites)

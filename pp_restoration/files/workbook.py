@@ -7,6 +7,9 @@ from collections import defaultdict
 from datetime import datetime, timedelta
 from typing import Any
 
+import openpyxl
+from openpyxl.utils import range_boundaries
+
 from pp_restoration.errors import InputError
 from pp_restoration.files.text import LARGEST_BYTES, FilePath, refusal
 
@@ -26,8 +29,6 @@ class Formula(str):
 
 def read_sheets(path: FilePath, data: bytes) -> dict[str, Rows]:
     """Return the filled rows with their numbers, by sheet."""
-    import openpyxl  # Slow to import, and most files are CSV.
-
     try:
         parts = _unpacked(path, data)
         book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
@@ -43,8 +44,6 @@ def read_sheets(path: FilePath, data: bytes) -> dict[str, Rows]:
 
 def _unpacked(path: FilePath, data: bytes) -> list[bytes]:
     """Return the workbook's XML files, and refuse one that is too large to open."""
-    from openpyxl.utils import range_boundaries
-
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if (size := sum(member.file_size for member in archive.infolist())) > LARGEST_BYTES:
             raise refusal(path, f"unpacks to {size / 1e6:,.0f} MB, above the limit of {LARGEST_BYTES / 1e6:,.0f} MB")

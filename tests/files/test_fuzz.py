@@ -1,6 +1,8 @@
 """Whatever a file holds, a reader gives a usable result or an InputError that names the file."""
 
+import gzip
 import io
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
@@ -9,11 +11,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pp_restoration import InputError, Scenarios
+from pp_restoration import InputError, Scenarios, load, read_opendss
 from pp_restoration.files.forecast import read_forecast
 from pp_restoration.files.net import read_net
-from pp_restoration.files.outages import read_outages
+from pp_restoration.files.outages import read_outages, read_repair_times
 from pp_restoration.files.profiles import read_profiles
+from pp_restoration.files.travel import read_travel
+from tests.support import dss
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 quick = settings(max_examples=40, derandomize=True, database=None, deadline=None)
@@ -38,6 +42,14 @@ def usable_profiles(found):
 
 def usable_outages(found):
     return all(isinstance(element, int | str) and element != "" for group in found.values() for element in group)
+
+
+def usable_repair_times(found):
+    return usable_outages(found) and all(hours >= 0 for group in found.values() for hours in group.values())
+
+
+def usable_travel(found):
+    return found.size > 0 and found.columns.is_unique and not np.isinf(found.to_numpy()).any()
 
 
 def workbook():
@@ -72,6 +84,8 @@ SAMPLES = {
     "hours": (read_profiles, usable_profiles, b"date,hour,load.p_mw.0\n20240131,2300,1\n20240201,0000,2\n"),
     "unix": (read_profiles, usable_profiles, b"Time (UTC),load.p.0 [kW]\n1706655600,1\n1706656500,2\n"),
     "simbench": (read_profiles, usable_profiles, b"time;H0_qload;H0_pload\n01.01.2016 00:00;0.1;0.2\n"),
+    "repairs": (read_repair_times, usable_repair_times, b"table;index;name;repair_h\nline;3;;1,5\nbus;;Mill;inf\n"),
+    "travel": (read_travel, usable_travel, b"from,line:3,bus:Mill\ndepot,1,0.5\nline:3,,2\nbus:Mill,2,\n"),
     "workbook": (read_profiles, usable_profiles, workbook()),
 }
 
@@ -105,6 +119,22 @@ def test_damaged_tables(path, sample, edits):
 @given(edits=EDITS, content=st.just(net_json()))
 def test_damaged_nets(path, content, edits):
     check(path, read_net, lambda net: len(net.bus) == 1, content, edits)
+
+
+@quick
+@given(edits=EDITS)
+def test_a_damaged_plan_is_refused_or_the_same(path, edits):
+    content = gzip.decompress(Path(__file__).with_name("plan_format_2.json.gz").read_bytes())
+    check(path, load, lambda plan: plan.unserved_mwh == pytest.approx(1, abs=1e-3), content, edits)
+
+
+@settings(quick, max_examples=20)
+@given(edits=EDITS.map(lambda edits: edits[:1]))
+def test_damaged_opendss_scripts(path, edits):
+    def usable(net):
+        return finite(net.bus[["vn_kv"]]) and np.isfinite(net.load[["p_mw", "q_mvar"]].to_numpy()).all()
+
+    check(path, read_opendss, usable, dss.two_ways(path.parent).read_bytes(), edits)
 
 
 @quick
