@@ -247,3 +247,10 @@ def test_an_error_leaves_an_earlier_plan_in_the_net():
     ppr.restore(net, {"line": [1]})
     refusal(net, {"line": [5]})
     assert net.line.in_service.tolist() == [True, False]
+
+
+def test_a_mask_in_the_outages_is_refused_once_with_the_way_to_its_indices():
+    net = feeder([1.0, 1.0, 1.0])
+    with pytest.raises(ppr.InputError, match=r"net.line.index\[mask\]") as error:
+        ppr.restore(net, {"line": net.line.from_bus > 0})
+    assert len(error.value.problems) == 1

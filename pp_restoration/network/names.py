@@ -11,6 +11,8 @@ from itertools import islice
 from numbers import Real
 from unicodedata import normalize
 
+import numpy as np
+
 from pp_restoration.errors import Flaw, RestorationWarning
 from pp_restoration.network.tables import Tables
 
@@ -55,6 +57,10 @@ def find_elements(tables: Tables, table: str, wanted: Iterable[object], context:
     most = max(_MOST_ELEMENTS, len(index))
     if len(elements := list(islice(wanted, most + 1))) > most:
         tables.problems.append(Flaw(f"more than the limit of {most:,} elements are listed (in {context})", table))
+        return [None] * len(elements)
+    if len(elements) > 1 and all(isinstance(element, bool | np.bool_) for element in elements):
+        message = f"give indices or names, not true or false; for a mask, pass net.{table}.index[mask] (in {context})"
+        tables.problems.append(Flaw(message, table))
         return [None] * len(elements)
     rows: list[int | None] = []
     for element in elements:

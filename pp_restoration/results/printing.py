@@ -11,7 +11,7 @@ from pp_restoration.checks.ac import NO_SOLUTION
 from pp_restoration.results.phase_words import worst_phase
 from pp_restoration.results.plan import PlanData
 from pp_restoration.results.unserved import NOTHING
-from pp_restoration.results.words import counted, energy, joined, label, listing, printable, rounded
+from pp_restoration.results.words import NOTICEABLE_MW, counted, energy, joined, label, listing, printable, rounded
 
 _WIDTH = 110
 # The most lines printed of each table.
@@ -56,6 +56,8 @@ def _came_back(plan: PlanData) -> str:
     loads = plan.loads[plan.loads.cut_off & (plan.loads.demand_mw > 0)]
     hours = plan.scenarios.probability.to_numpy()[loads.scenario] * plan.step_h
     restored = max(plan.cut_off_mwh - float((loads.demand_mw - loads.served_mw) @ hours), 0)
+    if restored < NOTICEABLE_MW * plan.step_h:
+        return f"The plan restores none of the {amount(plan, plan.cut_off_mwh)} cut off."
     share = f"{plan.restored_share:.1%}"
     if plan.loads.priority.nunique() > 1:
         share += " by priority"

@@ -71,6 +71,10 @@ def test_a_long_isolation_tells_the_damage_from_its_switches_and_asks_no_repair_
     assert "damaged" in plan.dark_zones.cause.tolist() and "Dark zones" not in text
 
 
+def test_a_plan_that_restores_nothing_says_so():
+    assert str(ppr.restore(feeder([0.08]), GRID_LOST)).startswith("The plan restores none of the 80.00 kW cut off. ")
+
+
 def test_a_budget_that_binds_is_named():
     text = str(ppr.restore(island([0.8], cost_per_mwh=100.0), GRID_LOST, max_cost=50))
     assert "The plan uses all of max_cost, which is 50." in text
