@@ -47,5 +47,6 @@ def test_the_reference_lists_every_public_component_with_its_indices():
     assert {component.name for component in model.component_objects(descend_into=False)} == {*listed, "internal"}
     for name, indices in listed.items():
         key = sum((one_of[index] for index in re.findall(r"\w+", indices)), ())
-        assert key in model.component(name) if key else not model.component(name).is_indexed(), name
+        component = model.component(name)
+        assert component[key] is not None if key else not component.is_indexed(), name
     assert list(model.component_data_objects(pyo.Objective, active=True)) == [model.objective]
