@@ -20,18 +20,10 @@ from pp_restoration.model.power_flow import PowerFlow
 from pp_restoration.model.storage import add_storage
 from pp_restoration.model.switching import Switching
 from pp_restoration.model.writers import ArrayProgram
-from pp_restoration.problem.problem import Problem
 from pp_restoration.problem.stages import Stage
 
 # Even a scenario that never happens gets a sensible dispatch: it counts for this share of an average one.
 _LEAST_CHANCE = 1e-4
-
-
-def add_devices(block: Any, problem: Problem, periods: Periods, area: Flags, status: Status, passive: Flags) -> Devices:
-    """All loads and units in `area`, for a plan of one stage."""
-    devices = Devices(block, problem, periods, area, status)
-    add_families(Horizon([devices]), [passive])
-    return devices
 
 
 def add_families(horizon: Horizon, passive: Sequence[Flags]) -> None:
@@ -55,8 +47,8 @@ def add_operation(model: Any, switching: Switching, periods: Periods) -> PowerFl
     """Add a block that operates the area over `periods`, under the model's switching decisions."""
     problem, block = switching.problem, pyo.Block()
     model.add_component(f"operation_{len(model.component_map(pyo.Block))}", block)
-    none = np.zeros(len(problem.grid.units), bool)
-    devices = add_devices(block, problem, periods, switching.sketch.area, switching.status, none)
+    devices = Devices(block, problem, periods, switching.sketch.area, switching.status)
+    add_families(Horizon([devices]), passive=[np.zeros(len(problem.grid.units), bool)])
     add_master_ratings(devices)
     add_exclusion_binaries(devices)
     return PowerFlow(block, devices, switching)

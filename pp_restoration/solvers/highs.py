@@ -51,9 +51,9 @@ class HighsBackend:
             self.highs.addRows(len(lower), lower, upper, matrix.nnz, starts, matrix.indices, matrix.data), "the model"
         )
 
-    def set_row_upper(self, rows: Ints, upper: Floats) -> None:
-        for row, value in zip(rows.tolist(), upper.tolist(), strict=True):
-            self.highs.changeRowBounds(row, -np.inf, value)
+    def drop_rows(self, rows: Ints) -> None:
+        for row in rows.tolist():
+            self.highs.changeRowBounds(row, -np.inf, np.inf)
 
     def _load(self, columns: Columns) -> None:
         self._widen(len(columns.cost))
@@ -116,8 +116,6 @@ class _BranchAndBound:
             self.engine.set(mip_max_nodes=int(effort.nodes))
         if effort.lean:
             self.engine.tune(**_LEAN)
-        if effort.start is not None:
-            highs.setSolution(len(effort.start[0]), effort.start[0].astype(np.int32), effort.start[1])
 
     def solve(self, presolve: str, deadline: float) -> Solution | None:
         """Return None if the run has failed, or its verdict is not to be trusted."""

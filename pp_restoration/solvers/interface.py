@@ -23,7 +23,6 @@ class Effort:
     seconds: float = np.inf
     gap: float = 0.0  # absolute
     nodes: int | None = None
-    start: tuple[Ints, Floats] | None = None
     lean: bool = True  # for models that a few hundred nodes decide
     cutoff: float = np.inf  # only a point whose value is below this is of interest
     interior: bool = False  # for a large linear program that is unlike the last one
@@ -45,7 +44,7 @@ INFEASIBLE, UNDECIDED = Solution(None, np.inf, True), Solution(None, -np.inf, Fa
 class Backend(Protocol):
     def add_rows(self, matrix: csr_array, lower: Floats, upper: Floats) -> None: ...
 
-    def set_row_upper(self, rows: Ints, upper: Floats) -> None: ...
+    def drop_rows(self, rows: Ints) -> None: ...
 
     def solve(self, columns: Columns, effort: Effort) -> Solution:
         """Under a cutoff, the point and the bound may lie above it. `Program` sees to that."""

@@ -1,6 +1,5 @@
 """Any MILP solver that Pyomo can run. Each solve hands it a new model."""
 
-import inspect
 import re
 import signal
 import threading
@@ -55,8 +54,8 @@ class PyomoBackend:
         self.matrix = vstack([_widened(self.matrix, width), _widened(matrix, width)], format="csr")
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
 
-    def set_row_upper(self, rows: Ints, upper: Floats) -> None:
-        self.upper[rows] = upper
+    def drop_rows(self, rows: Ints) -> None:
+        self.lower[rows], self.upper[rows] = -np.inf, np.inf
 
     def solve(self, columns: Columns, effort: Effort) -> Solution:
         deadline = time.monotonic() + effort.seconds
@@ -91,12 +90,6 @@ class PyomoBackend:
         # Not every solver has an option for the cutoff, and those that do report its effect in different ways.
         if effort.cutoff < np.inf:
             model.cutoff = pyo.Constraint(expr=model.objective.expr <= effort.cutoff)
-        if effort.start is not None:
-            # Some interfaces need a value for every integer. Solvers mend or drop a start that does not fit.
-            start = np.clip(0.0, columns.lower, columns.upper)
-            start[effort.start[0]] = effort.start[1]
-            for column in np.flatnonzero(columns.integer):
-                x[column].set_value(round(start[column]), skip_validation=True)
         return model
 
     def _options(self, columns: Columns, effort: Effort) -> dict[str, Any]:
@@ -119,7 +112,7 @@ class PyomoBackend:
         with _pyomo_in_private() as log, _insistent_ctrl_c():
             try:
                 solver = pyo.SolverFactory(self.interface)
-                keywords = self._keywords(solver, options, seconds, effort.start is not None)
+                keywords = self._keywords(options, seconds)
                 result = solver.solve(model, load_solutions=False, tee=bool(self.dialect.bound_in_log), **keywords)
             except TimeoutExpired:  # Pyomo kills a solver that overruns its limit.
                 return UNDECIDED
@@ -142,17 +135,12 @@ class PyomoBackend:
         # Pyomo has no one word for a stop at the gap.
         return replace(solution, finished=True) if x is not None and value - solution.bound <= effort.gap else solution
 
-    def _keywords(self, solver: Any, options: Mapping[str, Any], seconds: float, has_start: bool) -> dict[str, Any]:
+    def _keywords(self, options: Mapping[str, Any], seconds: float) -> dict[str, Any]:
         keywords: dict[str, Any] = {"options": dict(options)}
         if seconds < _MOST_SECONDS and self.dialect.seconds:  # Several interfaces ignore `timelimit`.
             keywords["options"][self.dialect.seconds] = seconds
         elif seconds < _MOST_SECONDS:
             keywords["timelimit"] = max(1, int(seconds))
-        # Pyomo has three generations of interfaces.
-        if has_start and "warmstart_discrete_vars" in getattr(solver, "config", ()):
-            solver.config.warmstart_discrete_vars = True
-        elif has_start and ("warmstart" in inspect.signature(solver.solve).parameters or _takes_start(solver)):
-            keywords["warmstart"] = True
         return keywords
 
     def _point(self, model: Any, result: Any, columns: Columns) -> Floats | None:
@@ -193,10 +181,6 @@ def _widened(matrix: csr_array, width: int) -> csr_array:
 
 def _is_available(interface: str) -> bool:
     return interface in pyo.SolverFactory and bool(pyo.SolverFactory(interface).available(exception_flag=False))
-
-
-def _takes_start(solver: Any) -> bool:
-    return hasattr(solver, "warm_start_capable") and solver.warm_start_capable()
 
 
 def _was_interrupted(solver: Any, result: Any) -> bool:

@@ -123,7 +123,7 @@ class Program:
         return self.add_rows(csr_array(function.coefficients[None]), np.array([upper - function.constant]))
 
     def drop_rows(self, rows: Ints) -> None:
-        self.backend.set_row_upper(rows, np.full(len(rows), np.inf))
+        self.backend.drop_rows(rows)
 
     def solve(
         self,

@@ -1,4 +1,4 @@
-"""Every solver heeds the time limit, gap, start and cutoff, and the bound that comes back is true."""
+"""Every solver heeds the time limit, gap and cutoff, and the bound that comes back is true."""
 
 import _thread
 import itertools
@@ -43,19 +43,19 @@ def knapsacks(solver, seed=0):
 
 
 def market_split(solver):
-    """Branching needs ages for this, and its bound stays at 7 meanwhile. One known point reaches that."""
+    """Branching needs ages for this, and its bound stays at 7 meanwhile. One hidden point reaches that."""
     random = np.random.default_rng(0)
     weights, known = random.integers(0, 100, (7, 60)).astype(float), random.integers(0, 2, 60).astype(float)
     program = empty_program(solver, 60, 15)
     rows = np.hstack([weights, np.eye(7), -np.eye(7), np.zeros((7, 1))])
     program.add_rows(csr_array(rows), weights @ known, weights @ known)
     program.lower[-1] = 7
-    return program, Linear(np.repeat([0.0, 1.0], [60, 15])), known
+    return program, Linear(np.repeat([0.0, 1.0], [60, 15]))
 
 
 @EVERY_INTERFACE
 def test_a_solver_stops_at_the_time_limit_with_its_point_and_its_bound(solver, capfd):
-    program, value, _ = market_split(solver)
+    program, value = market_split(solver)
     solution = program.solve(value, Effort(0.5))
     assert not solution.finished
     assert solution.bound == approx(7, abs=1e-3)
@@ -66,17 +66,10 @@ def test_a_solver_stops_at_the_time_limit_with_its_point_and_its_bound(solver, c
 @pytest.mark.parametrize("solver", ["highs", *(s for s in OTHER_SOLVERS if "glpk" not in str(s))])
 @pytest.mark.parametrize(("effort", "finished"), [(Effort(gap=2000.0), True), (Effort(nodes=20), False)])
 def test_a_solver_stops_at_the_gap_or_the_node_limit_and_keeps_its_point(solver, effort, finished):
-    program, value, _ = market_split(solver)
+    program, value = market_split(solver)
     solution = program.solve(value, effort)
     assert solution.finished == finished
     assert value.at(solution.x) - 2000 <= solution.bound <= 7 + 1e-6
-
-
-@pytest.mark.parametrize("solver", ["highs", *(s for s in OTHER_SOLVERS if "glpk" not in str(s))])
-def test_a_start_is_used(solver):
-    program, value, known = market_split(solver)
-    solution = program.solve(value, Effort(20.0, start=(np.arange(60), known)))
-    assert (value.at(solution.x), solution.finished) == (approx(7), True)
 
 
 @EVERY_SOLVER
@@ -89,13 +82,12 @@ def test_the_bound_at_a_gap_is_true(solver, gap):
 
 
 @EVERY_INTERFACE
-@pytest.mark.parametrize("start", [None, (np.arange(14), np.zeros(14))])
-def test_a_cutoff_keeps_better_points_and_is_the_bound_where_there_is_none(solver, start):
+def test_a_cutoff_keeps_better_points_and_is_the_bound_where_there_is_none(solver):
     program, value, best = knapsacks(solver)
-    found = program.solve(value, Effort(cutoff=best + 0.01, start=start))
+    found = program.solve(value, Effort(cutoff=best + 0.01))
     assert (value.at(found.x), found.bound) == approx((best, best), abs=1e-4)
     for cutoff in (best - 0.01, best - 50):
-        nothing = program.solve(value, Effort(cutoff=cutoff, start=start))
+        nothing = program.solve(value, Effort(cutoff=cutoff))
         assert (nothing.x, nothing.bound, nothing.finished) == (None, cutoff, True)
 
 
@@ -106,7 +98,7 @@ def test_highs_that_overruns_is_left_with_what_it_had_found(monkeypatch):
         run(highs)
         released.wait(60)
 
-    program, value, _ = market_split("highs")
+    program, value = market_split("highs")
     with monkeypatch.context() as patch:
         patch.setattr(highspy.Highs, "run", overrun)
         solution = program.solve(value, Effort(0.5))
@@ -127,7 +119,7 @@ def test_ctrl_c_stops_a_linear_program(monkeypatch, interior):
         statuses.append(highs.getModelStatus())
         ended.set()
 
-    program, value, _ = market_split("highs")
+    program, value = market_split("highs")
     monkeypatch.setattr(highspy.Highs, "run", interrupted_run)
     with pytest.raises(KeyboardInterrupt):
         program.solve(value, interior=interior)
@@ -139,7 +131,7 @@ def test_ctrl_c_stops_a_linear_program(monkeypatch, interior):
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 @EVERY_SOLVER
 def test_ctrl_c_is_raised_also_where_the_solver_catches_it(solver):
-    program, value, _ = market_split(solver)
+    program, value = market_split(solver)
     press = f"import os, signal, time; time.sleep(0.5); os.kill({os.getpid()}, signal.SIGINT)"
     with pytest.raises(KeyboardInterrupt), subprocess.Popen([sys.executable, "-S", "-c", press]):
         program.solve(value, Effort(20.0))
