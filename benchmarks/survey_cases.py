@@ -13,36 +13,36 @@ import pp_restoration as ppr
 from benchmarks import public_nets
 from tests.support.nets import clone, set_cells
 
-# How many cases each net gets. The largest get fewer, since each of theirs takes ten times as long.
+# How many cases each net gets. The largest and the most meshed get fewer, since theirs take ten times as long.
 CASES = {
-    "case33bw": 160,
-    "mv_oberrhein": 160,
-    "cigre_mv": 160,
-    "cigre_lv": 140,
-    "mv_open_ring": 120,
-    "example_multivoltage": 120,
-    "kerber_dorfnetz": 100,
+    "case33bw": 200,
+    "mv_oberrhein": 120,
+    "cigre_mv": 200,
+    "cigre_lv": 160,
+    "mv_open_ring": 160,
+    "example_multivoltage": 100,
+    "kerber_dorfnetz": 140,
     "lv_schutterwald": 20,
     "ieee_european_lv": 40,
-    "case14": 120,
-    "case30": 100,
-    "case118": 40,
+    "case14": 140,
+    "case30": 60,
+    "case118": 20,
     "1-MV-rural--0-sw": 120,
-    "1-MV-rural--0-no_sw": 100,
-    "1-MV-urban--0-sw": 100,
+    "1-MV-rural--0-no_sw": 120,
+    "1-MV-urban--0-sw": 60,
     "1-MV-comm--0-sw": 100,
-    "1-MV-semiurb--2-sw": 100,
+    "1-MV-semiurb--2-sw": 40,
     "1-MVLV-rural-1.108-2-sw": 60,
     "1-MVLV-rural-all-0-sw": 20,
     "zhang118": 60,
     "mantovani136": 40,
     "kraftringen533": 20,
 }
-# In turn, so that every 20 cases of a net hold each feature.
+# In turn, so that every ten cases of a net hold each feature.
 FEATURES = ("plan", "recovery", "plan", "day", "plan", "mobile", "plan", "taps", "plan", "plan")
 DAMAGE = (("line",), ("line",), ("bus",), ("trafo",), ("ext_grid",), ("line", "line", "bus", "trafo"))
 SHEDDING = ("none", "whole_loads", "continuous")  # from coarse to fine
-DAYS = ((24, 1), (6, 1), (4, 2))  # steps and scenarios
+DAYS = ((24, 1), (6, 1), (6, 1), (4, 1), (4, 2))  # steps and scenarios
 _AMONG_LARGEST_LOADS = 20
 
 

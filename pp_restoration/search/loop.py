@@ -80,6 +80,8 @@ class Search:
         if best.is_perfect:
             return
         prover = self.area.prover
+        if self.with_bound and not (self.milp_decides or best.is_proven or clock.expired):
+            prover.bound_by_transport(best, clock)
         if options.prove and options.method == "auto" and not prover.is_small and not best.is_proven:
             early = clock.share(tuning.annealing_share_to_prove)
             self._try("annealing", self.annealer.proposals(best, (), early, tuning.patience_to_prove), clock)

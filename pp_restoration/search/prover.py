@@ -17,6 +17,7 @@ from pp_restoration.search.legality import is_allowed
 from pp_restoration.search.scope import Scope
 from pp_restoration.search.score import Scales
 from pp_restoration.search.switch_model import SwitchModel
+from pp_restoration.search.transport import transport_bound
 from pp_restoration.search.tuning import NOISE, Tuning
 from pp_restoration.solvers.interface import Effort
 
@@ -51,6 +52,12 @@ class Prover:
             self.periods = group_by_strain(problem, scope.area, 1)
         self._model: SwitchModel | None = None
         self._strict, self.work, self.hurried = False, np.inf, False
+
+    def bound_by_transport(self, best: Incumbent, clock: Clock) -> None:
+        """Where units or ratings are what keeps load dark, this is all the proof that is needed."""
+        problem, area = self.problem, self.scope.area
+        means = [group_by_strain(problem, area, self.tuning.groups), *self.probes[:1]]
+        best.raise_bound(transport_bound(problem, area, self.scales, means, clock))
 
     def proposals(self, best: Incumbent, work: float, clock: Clock) -> Iterator[Topology]:
         """Take about `work`. If that is too little to branch, it only relaxes."""
