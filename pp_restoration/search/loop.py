@@ -15,6 +15,7 @@ from pp_restoration.search.annealer import Annealer
 from pp_restoration.search.estimator import Estimator
 from pp_restoration.search.grouping import Probes
 from pp_restoration.search.incumbent import Incumbent
+from pp_restoration.search.meshes import whole_meshes
 from pp_restoration.search.prover import Prover
 from pp_restoration.search.scope import Scope
 from pp_restoration.search.score import Scales
@@ -68,6 +69,7 @@ class Search:
         """Anneal until the plan has stalled."""
         options, tuning = self.area.problem.options, self.tuning
         if options.method == "auto" and not self.best.is_perfect:
+            self._try("whole meshes", whole_meshes(self.annealer.estimator, self.best, tuning, clock), clock)
             # Where the MILP decides, the annealer only gives it a start.
             patience = 1 if self.milp_decides else tuning.patience
             self._try("annealing", self.annealer.proposals(self.best, self.hints, clock, patience), clock)

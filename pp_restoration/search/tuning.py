@@ -64,6 +64,7 @@ class Tuning(NamedTuple):
     hopeless_margin: float = 0.05  # a tree that fails even with this is set aside
     orders_of_whole_loads: int = 60  # tried after each round
     reordering: tuple[float, ...] = (0.05, 0.3, 1.0)  # how far they differ: the spread of a factor on each weight
+    masters_per_mesh: int = 3  # tried on a dark mesh as it stands; the largest need not be the best placed
     side_nodes: int = 400  # on side arms, that the annealer sees one by one; the rest are lumped
     groups: int = 3  # of snapshots, where shedding or cost depend on the step
     peak_widths: tuple[float, ...] = (0.0, 0.06, 0.2)  # of the first probes, as shares of the day's range
