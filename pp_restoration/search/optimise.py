@@ -73,8 +73,9 @@ class Optimiser:
         open_ones = [search for search in searches if not search.best.is_perfect]
         log.info("%.2f s: %d of %d areas need a plan", clock.elapsed, len(open_ones), len(searches))
         with waiting("Restoring", clock.limit_s):
+            to_find = clock.share(tuning.TUNING.share_to_find if with_bound else 1.0)
             for number, search in enumerate(open_ones):
-                search.find(clock.share(1 / (len(open_ones) - number)))
+                search.find(to_find.share(1 / (len(open_ones) - number)))
             for number, search in enumerate(open_ones):
                 turn = clock.share(tuning.TUNING.share_before_finish / (len(open_ones) - number))
                 search.prove(turn, 1 / len(open_ones))

@@ -54,6 +54,7 @@ class Tuning(NamedTuple):
     patience_to_prove: int = 20
     rounds_per_patience: int = 4  # caps a long run of small gains
     annealing_share_to_prove: float = 0.1  # of the time; a better plan also shortens the proof
+    share_to_find: float = 0.9  # of the time, so that a search that is cut short still gets a bound
     share_before_finish: float = 0.97  # of the time, so that needless operations can still be left out
     gain: float = 0.05  # less than this is no reason to go on
     large_gain: float = 0.5  # this late in the search, it shows that the rounds are too short, so they are doubled

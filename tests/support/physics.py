@@ -17,13 +17,19 @@ def run_flow(net):
     """Whether there is an AC solution. A net without any source has one: all is dark."""
     if len(net.res_bus):
         pp.reset_results(net)
-    if live_buses(net):
+    if _has_source(net):
         try:
             pp.runpp(net, voltage_depend_loads=False, numba=False, max_iteration=30)
         except pp.LoadflowNotConverged:
             pp.reset_results(net)
             return False
     return True
+
+
+def _has_source(net):
+    buses = [*net.ext_grid.bus[net.ext_grid.in_service.astype(bool)]]
+    buses += [gen.bus for gen in net.gen.itertuples() if gen.slack and gen.in_service]
+    return net.bus.in_service[buses].any()
 
 
 def at_step(net, day, step):

@@ -43,31 +43,36 @@ def wiring(net):
     """A graph with a node for each bus and each conducting element, and an edge for each closed terminal."""
     graph = nx.Graph()
     graph.add_nodes_from([EARTH, *net.bus.index[net.bus.in_service]])
-    opened = {(s.et, s.element, s.bus) for s in net.switch.itertuples() if not s.closed}
-
-    def attach(element, nodes):
-        graph.add_edges_from([(element, node) for node in nodes if node in graph])
-
+    switches, edges = list(_rows(net.switch, "et", "element", "bus", "closed")), []
+    opened = {(letter, element, bus) for _, letter, element, bus, closed in switches if not closed}
     for table, (letter, columns) in _TERMINALS.items():
-        for index, *buses in net[table].loc[net[table].in_service.astype(bool), columns].itertuples():
-            attach((table, index), [bus for bus in buses if (letter, index, bus) not in opened])
-    for switch in net.switch.itertuples():
-        if switch.et == "b" and switch.closed:
-            attach(("switch", switch.Index), [switch.bus, switch.element])
-    for table in ("ext_grid", "gen"):
-        for source in net[table].itertuples():
-            if source.in_service and getattr(source, "slack", True):
-                attach((table, source.Index), [EARTH, source.bus])
+        for index, in_service, *buses in _rows(net[table], "in_service", *columns):
+            edges += [((table, index), bus) for bus in buses if in_service and (letter, index, bus) not in opened]
+    for index, letter, element, bus, closed in switches:
+        if letter == "b" and closed:
+            edges += [(("switch", index), bus), (("switch", index), element)]
+    sources = [("ext_grid", *row, True) for row in _rows(net.ext_grid, "bus", "in_service")]
+    sources += [("gen", *row) for row in _rows(net.gen, "bus", "in_service", "slack")]
+    for table, index, bus, in_service, slack in sources:
+        if in_service and slack:
+            edges += [((table, index), EARTH), ((table, index), bus)]
+    graph.add_edges_from([(element, node) for element, node in edges if node in graph])
     return graph
+
+
+def _rows(table, *columns):
+    """The index and some cells of each row. Several times faster than `itertuples`."""
+    return zip(table.index.tolist(), *(table[column].tolist() for column in columns), strict=True)
 
 
 def live_part(net):
     graph = wiring(net)
-    return graph.subgraph(nx.node_connected_component(graph, EARTH))
+    graph.remove_nodes_from(set(graph) - nx.node_connected_component(graph, EARTH))
+    return graph
 
 
 def live_buses(net):
-    return set(net.bus.index) & set(live_part(net))
+    return set(net.bus.index) & nx.node_connected_component(wiring(net), EARTH)
 
 
 def grid_buses(net):
