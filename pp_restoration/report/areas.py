@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pp_restoration.report.charts import Chart
-from pp_restoration.report.graph import Graph
+from pp_restoration.report.graph import Graph, sources_of
 from pp_restoration.report.markup import number
 from pp_restoration.report.meters import NO_LOADING_PERCENT
 from pp_restoration.report.schedules import Schedules
@@ -51,8 +51,7 @@ def describe_areas(plan: PlanData, planned: Graph) -> list[Area]:
 
 
 def _supply(plan: PlanData, area: Any, places: Places) -> dict[str, str]:
-    units = [unit.split(":") for unit in area.source.split(", ")]
-    sources = listing(places.label(table, int(element)) for table, element in units)
+    sources = listing(places.label(*unit) for unit in sources_of(area.source))
     if area.Index not in plan.microgrids.index:
         return {"Source": f"{sources}, feeding {counted(area.n_buses, 'bus')}"}
     island = plan.microgrids.loc[area.Index]

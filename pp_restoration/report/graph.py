@@ -54,14 +54,25 @@ class Graph:
         """For each bus, the number of `links` between it and the nearest source."""
         return np.asarray(dijkstra(self._matrix(links), False, sources, unweighted=True, min_only=True))
 
-    def bus_of(self, table: str, element: int | str) -> int:
+    def bus_of(self, table: str, element: int) -> int:
         """The row of a bus, or of the bus that a load or unit is at."""
-        bus = int(element) if table == "bus" else self.net[table].bus.at[int(element)]
+        bus = element if table == "bus" else self.net[table].bus.at[element]
         return int(self.net.bus.index.get_loc(bus))
 
     def _matrix(self, links: Flags) -> coo_array:
         size, ends = len(self.net.bus), self.ends[links].astype(np.int32)
         return coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(size, size)).tocsr()
+
+
+def element_of(label: str) -> tuple[str, int]:
+    """The table and index in a label like "line:3"."""
+    table, element = label.split(":")
+    return table, int(element)
+
+
+def sources_of(text: str) -> list[tuple[str, int]]:
+    """The elements in a cell of the column `source` of the AC check, like "ext_grid:0, gen:2"."""
+    return [element_of(label) for label in text.split(", ")]
 
 
 def _switches_on_links(net: pandapowerNet, table: Objects, element: Ints, buses: Ints) -> tuple[Ints, Ints]:

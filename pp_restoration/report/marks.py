@@ -1,17 +1,16 @@
-"""The marks that the maps of a plan and of a recovery share."""
+"""The marks that the maps share."""
 
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
+from pp_restoration.report.graph import element_of
 from pp_restoration.report.layout import Layout
 from pp_restoration.report.netmap import Kind, Mark
 from pp_restoration.results.places import Places
 
 
-def element_of(label: str) -> tuple[str, int]:
-    """The table and index in a label like "line:3"."""
-    table, element = label.split(":")
-    return table, int(element)
+def bus_marks(layout: Layout) -> list[Mark]:
+    return [Mark("name", point, str(bus)) for bus, point in zip(layout.graph.net.bus.index, layout.points, strict=True)]
 
 
 def damage_mark(layout: Layout, places: Places, table: str, element: int) -> Mark:

@@ -130,7 +130,8 @@ def map_html(netmap: NetMap) -> Markup:
     canvas, first, marks = _Canvas(netmap.layout), netmap.colourings[0], netmap.marks
     points, routes = canvas(netmap.layout.points).tolist(), canvas.routes(netmap.layout.routes)
     places = canvas(np.reshape([mark.point for mark in marks], (-1, 2)))
-    labels = [label_of(mark, len(points)) for mark in marks]
+    names_from = _PIXELS_PER_NAME * np.sqrt(len(points))
+    labels = [label_of(mark, names_from) for mark in marks]
     sides, widths = place_labels(places / _WIDTH, labels, np.array([mark.kind in _LEGEND for mark in marks], bool))
     layers = [
         (
@@ -165,10 +166,11 @@ def map_html(netmap: NetMap) -> Markup:
     )
 
 
-def label_of(mark: Mark, buses: int) -> Label:
+def label_of(mark: Mark, names_from: float = 0.0) -> Label:
+    """`names_from` is the width of the map from which the names of buses show."""
     text = shortened(mark.label)
     if mark.kind == "name":
-        return Label(text, from_width=_PIXELS_PER_NAME * np.sqrt(buses))
+        return Label(text, from_width=names_from)
     return Label(text, _LABEL_ROOM.get(mark.kind, 0))
 
 

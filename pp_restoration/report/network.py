@@ -12,8 +12,9 @@ from matplotlib.patheffects import withStroke
 from pp_restoration.arrays import Flags, Floats
 from pp_restoration.report.chart_axes import MOST_VECTORS, Look, legend, legible
 from pp_restoration.report.colours import COLOURS, GREY, INK, PURPLE, RED
-from pp_restoration.report.labels import SIDES, place_labels
-from pp_restoration.report.netmap import Kind, Picture, label_of
+from pp_restoration.report.labels import SIDES, Label, place_labels
+from pp_restoration.report.marks import bus_marks
+from pp_restoration.report.netmap import Kind, Mark, Picture, label_of
 
 # More bus indices than these would cover the net.
 _MOST_BUS_LABELS = 130
@@ -22,6 +23,8 @@ _HALO = [withStroke(linewidth=2.5, foreground="white")]
 _MARGIN = 0.05
 # `place_labels` counts in the pixels of a web page, and this type is as large as that of the report's map.
 _PIXELS_PER_INCH, _LABEL_POINTS = 96, 8
+# Between a mark and its label: half a symbol.
+_LABEL_GAP_POINTS = 5.0
 _LABEL_COLOURS = {"damaged": RED, "shed": RED, "bottleneck": PURPLE}
 # For each kind of mark but a master: its entry in the legend, its size against a switch's, and its look.
 _SYMBOLS: dict[Kind, tuple[str, float, Look]] = {
@@ -29,15 +32,14 @@ _SYMBOLS: dict[Kind, tuple[str, float, Look]] = {
     "damaged": ("damaged", 1.6, {"marker": "X", "color": RED, "markeredgecolor": "white", "zorder": 7}),
     "opened": ("switch opened", 0.9, {"marker": "s", "color": "white", "markeredgecolor": INK, "zorder": 5}),
     "closed": ("switch closed", 1.0, {"marker": "s", "color": INK, "zorder": 5}),
-    "bottleneck": ("bottleneck", 1.0, {"marker": "D", "color": PURPLE, "markeredgecolor": "white", "zorder": 6}),
+    "bottleneck": ("bottleneck", 0.8, {"marker": "D", "color": PURPLE, "markeredgecolor": "white", "zorder": 6}),
 }
 
 
 def draw_network(picture: Picture, ax: Axes) -> Axes:
     drawing = _Drawing(picture, ax)
     handles = [*drawing.areas(), *drawing.masters(), *drawing.symbols()]
-    drawing.bus_labels()
-    drawing.mark_labels()
+    drawing.labels()
     ax.margins(_MARGIN)
     ax.autoscale_view()
     if picture.layout.aspect:
@@ -64,9 +66,6 @@ class _Drawing:
 
     def _dots(self, points: Floats | list[Floats], label: str, **look: Any) -> list[Artist]:
         return [*self.ax.plot(*np.transpose(points), linestyle="", label=label, **look)] if len(points) else []
-
-    def _text(self, text: str, point: Floats, offset: tuple[float, float], **look: Any) -> None:
-        self.ax.annotate(text, tuple(point), offset, textcoords="offset points", path_effects=_HALO, **look)
 
     def areas(self) -> list[Artist]:
         """Microgrids whose colour is in use already stay out of the legend."""
@@ -103,32 +102,38 @@ class _Drawing:
             handles += self._dots(points, label, markersize=size * switch_points, **look)
         return handles
 
-    def bus_labels(self) -> None:
+    def labels(self) -> None:
+        """Of two labels that would overlap, that of the later mark is left out. The buses' indices come last."""
+        marks = list(self.marks)
         if len(self.layout.points) <= _MOST_BUS_LABELS:
-            covered = {tuple(mark.point) for mark in self.marks if mark.kind in ("source", "master")}
-            for bus, point in zip(self.layout.graph.net.bus.index, self.layout.points, strict=True):
-                offset = (7, -5) if tuple(point) in covered else (4 * self.size, -4 * self.size)
-                self._text(str(bus), point, offset, va="top", color=GREY, fontsize=2 + 5 * self.size, zorder=4)
+            marks += bus_marks(self.layout)
+        places, width = self._on_paper(np.reshape([mark.point for mark in marks], (-1, 2)))
+        labels = [label_of(mark) for mark in marks]
+        has_symbol = np.array([mark.kind in (*_SYMBOLS, "master") for mark in marks], bool)
+        # Paper cannot be zoomed, so a label that shows only from further in must keep no room from the buses' indices.
+        for row, from_width in enumerate(place_labels(places, labels, has_symbol)[1][: len(self.marks)]):
+            if from_width > width:
+                labels[row] = Label("")
+        for mark, label, side, from_width in zip(marks, labels, *place_labels(places, labels, has_symbol), strict=True):
+            if label.text and from_width <= width:
+                self._label(mark, *SIDES[side])
 
-    def mark_labels(self) -> None:
-        """Of two labels that would overlap, that of the later mark is left out."""
-        places, width = self._on_paper(np.reshape([mark.point for mark in self.marks], (-1, 2)))
-        labels = [label_of(mark, len(self.layout.points)) for mark in self.marks]
-        has_symbol = np.array([mark.kind in (*_SYMBOLS, "master") for mark in self.marks], bool)
-        for mark, side, from_width in zip(self.marks, *place_labels(places, labels, has_symbol), strict=True):
-            if mark.label and from_width <= width:
-                right, down = SIDES[side]
-                self._text(
-                    legible(mark.label, ""),
-                    mark.point,
-                    (5 * right, -5 * down),
-                    ha={-1: "right", 0: "center", 1: "left"}[right],
-                    va="top" if down > 0 else "bottom",
-                    color=_LABEL_COLOURS.get(mark.kind, INK),
-                    weight="bold",
-                    fontsize=_LABEL_POINTS,
-                    zorder=8,
-                )
+    def _label(self, mark: Mark, right: int, down: int) -> None:
+        look: Look = {"color": _LABEL_COLOURS.get(mark.kind, INK), "weight": "bold", "fontsize": _LABEL_POINTS}
+        gap = _LABEL_GAP_POINTS
+        if mark.kind == "name":
+            look, gap = {"color": GREY, "fontsize": 2 + 5 * self.size}, 4 * self.size
+        self.ax.annotate(
+            legible(mark.label, ""),
+            tuple(mark.point),
+            (gap * right, -gap * down),
+            textcoords="offset points",
+            ha={-1: "right", 0: "center", 1: "left"}[right],
+            va="top" if down > 0 else "bottom",
+            path_effects=_HALO,
+            zorder=8,
+            **look,
+        )
 
     def _on_paper(self, points: Floats) -> tuple[Floats, float]:
         """The places in widths of the axes, with y downwards, and that width in pixels."""

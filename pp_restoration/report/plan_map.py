@@ -8,7 +8,7 @@ import numpy as np
 from pp_restoration.arrays import Floats
 from pp_restoration.report import meters
 from pp_restoration.report.layout import Layout
-from pp_restoration.report.marks import damage_mark, master_mark, switch_marks
+from pp_restoration.report.marks import bus_marks, damage_mark, master_mark, switch_marks
 from pp_restoration.report.netmap import Facts, Mark, NetMap, Picture
 from pp_restoration.report.plan_steps import Run, runs, steps
 from pp_restoration.report.supply import DARK, Supply, bus_names, link_names, planned_layout
@@ -39,10 +39,11 @@ def plan_map(plan: PlanData) -> NetMap:
         colourings.append(meters.by_loading(graph, loading, dark, supply.conducting, note))
     if np.isfinite(vm_pu).any():
         colourings.append(meters.by_voltage(graph, vm_pu, dark, supply.conducting, note))
+    names = bus_marks(layout) if len(layout.points) <= _MOST_BUS_LABELS else []
     return NetMap(
         layout,
         colourings,
-        [*_marks(supply, layout, sheet), *_name_marks(layout)],
+        [*_marks(supply, layout, sheet), *names],
         _bus_facts(supply, vm_pu, loading),
         _link_facts(supply, vm_pu, loading),
         steps(supply, layout, sheet),
@@ -79,12 +80,6 @@ def _marks(supply: Supply, layout: Layout, sheet: Sequence[Run]) -> Iterator[Mar
     yield from outages[:_WORST_OUTAGES]
     yield from switch_marks(layout, [(run.acts[0], step) for step, run in enumerate(sheet, 1)], damaged)
     yield from outages[_WORST_OUTAGES:]
-
-
-def _name_marks(layout: Layout) -> list[Mark]:
-    if len(layout.points) > _MOST_BUS_LABELS:
-        return []
-    return [Mark("name", point, str(bus)) for bus, point in zip(layout.graph.net.bus.index, layout.points, strict=True)]
 
 
 def _outage_marks(plan: PlanData, layout: Layout, end: int) -> Iterator[Mark]:

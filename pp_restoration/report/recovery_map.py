@@ -7,9 +7,9 @@ import pandas as pd
 
 from pp_restoration.arrays import Floats, Ints
 from pp_restoration.report.colours import INK, MUTED, RAMP
-from pp_restoration.report.graph import Graph
+from pp_restoration.report.graph import Graph, element_of, sources_of
 from pp_restoration.report.layout import lay_out
-from pp_restoration.report.marks import damage_mark, element_of, master_mark, switch_marks
+from pp_restoration.report.marks import damage_mark, master_mark, switch_marks
 from pp_restoration.report.netmap import Colouring, Facts, Mark, NetMap, Picture, Step, Swatch
 from pp_restoration.report.supply import OPEN, Palette, bus_names, link_names, sums_by_bus
 from pp_restoration.results.places import Places
@@ -49,7 +49,7 @@ class StageMaps:
         yield from (master_mark(layout, self.places, island.area, island.master) for island in islands.itertuples())
         areas = recovery.ac.microgrids
         for sources in areas.source[(areas.stage == stage) & ~areas.area.isin(islands.area)].unique():
-            yield from (Mark("source", layout.place(*element_of(source))) for source in sources.split(", "))
+            yield from (Mark("source", layout.place(*source)) for source in sources_of(sources))
         acts = recovery.sheet[recovery.sheet.time_h == row.start_h]
         yield from switch_marks(layout, [(act, 0) for act in acts.itertuples()], damaged)
 
@@ -64,7 +64,10 @@ class StageMaps:
         for step, stage in enumerate(recovery.stages.index):
             colouring = self.colouring(stage)
             steps.append(Step(self.caption(stage), colouring.buses, colouring.links))
-            marks += [mark._replace(since=step, until=step + 1) for mark in self._marks(stage)]
+            in_stage = list(self._marks(stage))
+            marks += [mark._replace(since=step, until=step + 1) for mark in in_stage]
+        # The grid sources of the last stage also show on the map of the end.
+        marks += [mark._replace(since=len(steps)) for mark in in_stage if mark.kind == "source"]
         return NetMap(
             self.layout,
             [self._by_time(back_h)],

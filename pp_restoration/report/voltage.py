@@ -6,7 +6,7 @@ import pandas as pd
 from pp_restoration.arrays import Floats, Ints
 from pp_restoration.report.charts import Chart, Points, Segments, Series
 from pp_restoration.report.colours import BLUE, GREY, RED, microgrid_colours
-from pp_restoration.report.graph import Graph
+from pp_restoration.report.graph import Graph, sources_of
 from pp_restoration.results.plan import PlanData
 
 # A limit further than this from every voltage would only flatten the curves.
@@ -31,7 +31,7 @@ def voltage_chart(
     buses = buses.merge(when)
     buses.index = planned.net.bus.index.get_indexer(buses.bus)
     conducting = planned.conducting(planned.state())
-    sources = [planned.bus_of(*unit.split(":")) for units in areas.source for unit in units.split(", ")]
+    sources = [planned.bus_of(*unit) for units in areas.source for unit in sources_of(units)]
     buses["distance"] = planned.distances(conducting, sources)[buses.index]
     links = planned.ends[conducting & np.isin(planned.ends, buses.index).all(axis=1)]
 

@@ -142,3 +142,10 @@ def test_a_sweep_starts_with_its_worst_cases(tmp_path):
 def test_a_sweep_that_restores_all_names_the_largest_outage(tmp_path):
     text = sweep_text(tmp_path, ("line 1", 2, 0, True, ""), ("line 2", 9, 0, True, ""))
     assert "All load is served in 2 of 2 cases. The worst, line 2, cuts off 9 MWh." in text
+
+
+def test_the_verdict_says_where_the_healthy_net_sets_the_limit(tmp_path):
+    net = feeder([1.0, 1.0])
+    net.line.loc[0, "max_i_ka"] = 0.02  # 0.69 MVA, so the 1 MW that remain overload it too
+    text = Page(ppr.restore(net, {"line": [1]}).to_html, tmp_path).text
+    assert "no limit broken. The healthy net already breaks limits, so its own values are the limits at line 0" in text
