@@ -4,7 +4,6 @@ import json
 import math
 import re
 import warnings
-from functools import partial
 from numbers import Real
 from pathlib import Path
 
@@ -63,7 +62,8 @@ def _drop_foreign_controllers(path: FilePath, net: pp.pandapowerNet) -> None:
     foreign = [isinstance(controller, dict) for controller in controllers["object"]]
     if any(foreign):
         names = ", ".join(map(str, controllers.index[foreign]))
-        message = f"{path}: left out controller {names}, whose class is not installed. Plans do not run controllers."
+        message = f"{path}: left out controller {names}, whose class is not installed or whose text is cut short."
+        message += " Plans do not run controllers."
         warnings.warn(message, RestorationWarning, stacklevel=3)
         net["controller"] = controllers.drop(controllers.index[foreign])
 
@@ -93,6 +93,13 @@ def _from_excel(path: FilePath) -> object:
     net = from_dict_of_dfs(sheets)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", _UNKNOWN_CLASS)
-        net.controller["object"] = stored.map(partial(json.loads, cls=PPJSONDecoder, ignore_unknown_objects=True))
+        net.controller["object"] = stored.map(_controller)
     pp.convert_format(net)
     return net
+
+
+def _controller(text: str) -> object:
+    try:
+        return json.loads(text, cls=PPJSONDecoder, ignore_unknown_objects=True)
+    except json.JSONDecodeError:  # `pp.to_excel` cuts off what does not fit into a cell.
+        return {}

@@ -5,11 +5,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 
 from pp_restoration.checks.dss_engine import Engine
-from pp_restoration.errors import RestorationWarning
+from pp_restoration.errors import InputError, RestorationWarning
 from pp_restoration.files.dss_branches import add_branches
 from pp_restoration.files.dss_circuit import Circuit
 from pp_restoration.files.dss_devices import add_devices
@@ -83,9 +84,13 @@ def _solved(engine: Engine, path: FilePath) -> Circuit:
         converged = engine.solve()
     except engine.Error as error:
         raise refusal(path, f"cannot be solved: {error.args[-1]}") from error
-    if not converged:
+    # OpenDSS calls a solution of NaN converged. A decimal comma, which shifts a value to the next property, gives one.
+    if not converged or not np.isfinite(engine.dss.Circuit.AllBusVMag()).all():
         raise refusal(path, "has no power flow solution in OpenDSS")
-    circuit = Circuit(engine)
+    try:
+        circuit = Circuit(engine)
+    except InputError as error:
+        raise refusal(path, str(error)) from error
     if without := [name for name, bus in circuit.buses.items() if not bus.kv]:
         advice = "end the script with Set VoltageBases=[...] and CalcVoltageBases"
         raise refusal(path, f"gives no base voltage to bus {_some(without)}; {advice}")

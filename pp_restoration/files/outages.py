@@ -1,8 +1,10 @@
 """Read a list of damaged elements."""
 
 import math
+import re
+import warnings
 
-from pp_restoration.errors import suggestion
+from pp_restoration.errors import RestorationWarning, suggestion
 from pp_restoration.files.numbers import as_index, read_numbers
 from pp_restoration.files.table import Cell, Layout, Table, as_key, as_text, read_table
 from pp_restoration.files.text import FilePath, refusal
@@ -11,6 +13,7 @@ from pp_restoration.network.outages import OUTAGE_TABLES
 
 _KEYS = ("table", "index", "name")
 _EXPECTED = "the column 'table', and 'index' or 'name'"
+_LIKE_REPAIR_H = re.compile(r"repair_?(hours?|hrs?|days?|min(utes)?|(time|duration)\w*)")
 _ENDLESS = ("inf", "infinity", "\N{INFINITY}")
 
 
@@ -49,6 +52,9 @@ def read_repair_times(path: FilePath, *, encoding: str | None = None) -> dict[st
             elif found.setdefault(kind, {}).setdefault(element, hours) != hours:
                 table.report(f"{kind} {element} has another repair time in an earlier row", at, heading)
         table.check()
+    elif alike := [heading for heading in table.columns if _LIKE_REPAIR_H.fullmatch(as_key(heading))]:
+        message = f"{path}: the column {alike[0]!r} is not read; name it 'repair_h', and give it in hours"
+        warnings.warn(message, RestorationWarning, stacklevel=2)
     return found
 
 
