@@ -61,6 +61,7 @@ plugins:
 nav:
   - Home:
       - Contents: index.md
+      - repository/CHANGELOG.md
   - Tutorials:
       - tutorials/first-steps.md
       - tutorials/storm.md

@@ -15,7 +15,7 @@ from tests.network.test_columns import pandapower_columns
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 MANUAL = [ROOT / "README.md", *sorted(DOCS.glob("**/*.md"))]
-PAGES = [*MANUAL, ROOT / "examples/README.md", *sorted(ROOT.glob("networks/**/README.md"))]
+PAGES = [*MANUAL, ROOT / "CHANGELOG.md", ROOT / "examples/README.md", *sorted(ROOT.glob("networks/**/README.md"))]
 SOURCES = sorted(ROOT.glob("pp_restoration/**/*.py"))
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 # The results that a page's examples make, each with the reference pages that must name all its columns.
