@@ -130,3 +130,9 @@ def test_storm_picture(example):
     assert example.plan.ac.ok and 0.8 < example.plan.restored_share < 1
     assert example.recovery.ac.ok and example.recovery.loads.restored_h.notna().all()
     assert Path("oberrhein.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_own_constraint(example):
+    # By hand: the important load gets a share x of its 1 MW and the other four x / 2, so 3 x is the generator's 2.4 MW.
+    assert example.served.fair_mw.tolist() == near([0.4, 0.4, 0.8, 0.4, 0.4])
+    assert [example.usual.objective(), example.fair.objective()] == near([5 - 2.4, 10 * 0.2 + 4 * 0.6])
