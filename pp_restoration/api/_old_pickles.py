@@ -13,7 +13,8 @@ from pp_restoration.api.plan import Plan
 from pp_restoration.checks.ac import AcReport
 from pp_restoration.files import format_1
 from pp_restoration.results.plan import Decisions, Origin
-from pp_restoration.writeback.edits import Cells, Edits
+from pp_restoration.writeback.cells import Cells
+from pp_restoration.writeback.edits import Edits
 
 
 class _OldPlan(Plan):

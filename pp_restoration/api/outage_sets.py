@@ -14,6 +14,7 @@ from pp_restoration.errors import Flaw, InputError, suggestion
 from pp_restoration.network.names import find_elements
 from pp_restoration.network.outages import OUTAGE_TABLES, Outages
 from pp_restoration.network.tables import Tables
+from pp_restoration.network.topology import state_column
 from pp_restoration.writeback.writing import working_copy
 
 # Outage sets in a list, and lines x storms.
@@ -32,7 +33,7 @@ def n_minus_1(
     healthy, sets = Tables(working_copy(net)), []
     for table in dict.fromkeys([tables] if isinstance(tables, str) else tables):
         if table in OUTAGE_TABLES:
-            working = healthy.flag(table, "closed" if table == "switch" else "in_service")
+            working = healthy.flag(table, state_column(table))
             sets += [{table: [int(index)]} for index in healthy.net[table].index[working]]
         else:
             healthy.problems.append(Flaw(f"cannot be damaged; {suggestion(table, OUTAGE_TABLES)}", str(table)))

@@ -30,6 +30,8 @@ from pp_restoration.search.optimise import Optimum
 
 # Differences below this share of an objective's range are rounding.
 _SAME = 1e-5
+# So are those below this in a membership, and beyond these decimals in a cost.
+_SAME_GRADE, _COST_DECIMALS = 1e-9, 6
 _MOST_POINTS = 1000  # each is a search of its own
 # For each choice of `against`, the figure of a plan that it stands for, and the option that its budgets replace.
 _SPENT = {"cost": "cost", "operations": "switch_operations"}
@@ -100,7 +102,7 @@ def fuzzy_choice(points: pd.DataFrame, payoff: pd.DataFrame, against: str = "cos
         )
     grades["membership"] = grades.min(axis=1)
     # Of equally good compromises, take the one that restores more.
-    best = points.weighted_unserved_mwh[grades.membership >= grades.membership.max() - 1e-9].idxmin()
+    best = points.weighted_unserved_mwh[grades.membership >= grades.membership.max() - _SAME_GRADE].idxmin()
     return grades.assign(compromise=points.index == best)
 
 
@@ -225,7 +227,7 @@ class _Solved:
         close = min(self.value[other] for other in able) + _SAME * max(self.value.values())
         return min(
             (other for other in able if self.value[other] <= close),
-            key=lambda other: (round(self.spent[other], 6), self.value[other]),
+            key=lambda other: (round(self.spent[other], _COST_DECIMALS), self.value[other]),
         )
 
     def payoff(self) -> pd.DataFrame:

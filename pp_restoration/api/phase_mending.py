@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_restoration.api.phase_shedding import Shedder
+from pp_restoration.api.phase_shedding import FED_WEIGHT, Shedder
 from pp_restoration.arrays import Flags, Floats, ratio
 from pp_restoration.checks.phases import PhaseCheck, Verdict
 from pp_restoration.clock import Clock
@@ -33,6 +33,7 @@ from pp_restoration.problem.tightening import (
     without_masters,
 )
 from pp_restoration.search.optimise import Optimiser, Optimum
+from pp_restoration.search.tuning import OPERATION
 
 log = logging.getLogger(__name__)
 # The share of a breach by which each round tightens. A phase moves further than the mean does, so the first are gentle.
@@ -41,10 +42,8 @@ _STRIDES = (0.35, 0.5, 0.7, 1.0, 1.0, 1.5)
 _IDLE_SEARCHES = 1
 # Each search leaves the rest of the time for mending what it finds.
 _SHARE_OF_TIME, _SHARE_ON_A_LARGE_NET = 0.4, 0.15
-# As in the search: what an operation is worth, as a share of the weighted demand at stake.
-_OPERATION = 1e-3
-# Shedding a customer who still has the grid counts so many times.
-_FED_WEIGHT = 100
+# A limit moves by at least so many tolerances, since a move within the tolerance would change nothing.
+_LEAST_MOVE = 4
 # Where the three-phase flow has no solution, the lowest balanced voltages must rise by a step, if they are low.
 _BLIND_STEP_PU, _LOW_PU = 0.02, 0.95
 # Beyond so many nodes, a search takes too long to be repeated more than once if a plan holds.
@@ -158,17 +157,16 @@ class PhaseMender:
             return without_masters(problem, floating | _behind_a_delta(problem.grid))
         (schedule, verdict), now = tried, balanced_readings(self.problem, tried.schedule)
         vm, loading, rating = (verdict.measured[name] for name in ("vm_pu", "loading_percent", "s_mva"))
-        # A move within the tolerance would change nothing.
-        too_low = _at_least(-vm.excess.min(axis=2) * stride, 4 * vm.tolerance)
+        too_low = _at_least(-vm.excess.min(axis=2) * stride, vm.tolerance)
         # The highest phase keeps its distance from the mean as taps move, so a transformer leaves room for that.
         branches, beyond = problem.grid.branches, np.fmax.reduce(vm.values - vm.high, axis=2)
         at_transformer = np.isin(np.arange(len(problem.fed)), branches.node[branches.table == "trafo"])
         too_high = np.where(at_transformer, beyond, np.nan)
-        too_high = np.where(vm.excess.max(axis=2) > 0, _at_least(beyond, 4 * vm.tolerance), too_high)
+        too_high = np.where(vm.excess.max(axis=2) > 0, _at_least(beyond, vm.tolerance), too_high)
         overload = now.loading * np.nan_to_num(ratio(loading.excess, loading.values)).max(axis=2) * min(stride, 1)
         weakest = np.nanmin(now.vm, initial=_LOW_PU, axis=1, keepdims=True)
         too_low = np.where(verdict.unsolved & (now.vm < weakest + _BLIND_STEP_PU), _BLIND_STEP_PU, too_low)
-        problem = tighten_network(problem, now, too_low, too_high, _at_least(overload, 4 * loading.tolerance))
+        problem = tighten_network(problem, now, too_low, too_high, _at_least(overload, loading.tolerance))
         problem = tighten_sources(problem, schedule, *verdict.power_excess)
         over = np.nan_to_num(ratio(rating.excess, rating.values)).max(axis=2)
         problem = with_ratings(problem, np.where(over > 0, np.abs(now.power) * (1 - over), np.inf).min(axis=0))
@@ -196,7 +194,7 @@ class PhaseMender:
         cut_off, fed = (weighted_unserved(problem, tried.schedule, nodes) for nodes in (~problem.fed, problem.fed))
         taps = problem.under(tried.schedule.topology).grid.taps.position != problem.grid.taps.position
         operations = len(tried.verdict.frames.operations) + taps.sum()
-        return float((cut_off + _FED_WEIGHT * fed) / at_stake + _OPERATION * operations)
+        return float((cut_off + FED_WEIGHT * fed) / at_stake + OPERATION / 100 * operations)
 
     def _log(self, clock: Clock, how: str, tried: Tried) -> None:
         outcome = "holds in every phase" if tried.verdict.holds else "fails in a phase"
@@ -212,7 +210,7 @@ def _behind_a_delta(grid: Grid) -> Flags:
 
 
 def _at_least(moves: Floats, tolerances: Floats) -> Floats:
-    return np.where(moves > 0, np.maximum(moves, tolerances[..., 0]), 0)
+    return np.where(moves > 0, np.maximum(moves, _LEAST_MOVE * tolerances[..., 0]), 0)
 
 
 def _same_switching(one: Topology, other: Topology) -> bool:

@@ -30,13 +30,15 @@ _RANKS = np.unique(np.geomspace(1, 600, 30).astype(int)) - 1
 # A plan that holds is kept unless the program promises this share more of what is at stake.
 _WORTH_A_ROUND = 1e-3
 # Customers who still have the grid are shed last, and a limit gives way only where shedding cannot keep it.
-_FED_WEIGHT, _BREACH_WEIGHT = 100.0, 1e4
+FED_WEIGHT, _BREACH_WEIGHT = 100.0, 1e4
 # Of two loads that are alike, the one that is already shed stays so, or the rounds would swap them for ever.
 _LOYALTY = 1e-3
 # Without a solution there is nothing to steer by, so all loads go down to this share.
 _BACK_OFF = 0.7
 # An overvoltage of which a round leaves this share is for taps and units to mend.
 _STUBBORN = 0.5
+# The dispatch aims so many tolerances inside a limit that shedding has not kept.
+_CLEARANCE = 2
 _SECONDS_PER_PROGRAM, _SAME_SHARE = 2.0, 1e-4
 
 Key = tuple[str, int, int, int]  # kind, snapshot, element, phase
@@ -65,7 +67,7 @@ class Shedder:
                     return
                 schedule, verdict = found, self.check(found)
                 yield schedule, verdict
-            share, part = ratio(schedule.served.real, demand), verdict.frames.part[0, problem.grid.loads.node]
+            share, part = ratio(schedule.served.real, demand), verdict.part[problem.grid.loads.node]
             before, overvoltage = overvoltage, verdict.measured["vm_pu"].excess.max()
             if clock.expired or verdict.without_earth.any() or overvoltage > _STUBBORN * before > 0:
                 return
@@ -116,7 +118,7 @@ class Shedder:
             worth, now = self.worth[group].sum(axis=0), share[group].max(axis=0)
             free = worth > 0
             if free.any():
-                weight = np.where(self.problem.fed[self.problem.grid.loads.node], _FED_WEIGHT, 1) * (1 + _LOYALTY * now)
+                weight = np.where(self.problem.fed[self.problem.grid.loads.node], FED_WEIGHT, 1) * (1 + _LOYALTY * now)
                 top = now if late else np.ones(len(now))
                 ceiling[np.ix_(group, free)] = self._most_worth(worth * weight, rows, now, top, free)
         return ceiling
@@ -125,7 +127,7 @@ class Shedder:
         self, snapshot: int, share: Floats, verdict: Verdict, most_mw: dict[tuple[int, int], float], late: int
     ) -> Iterator[tuple[Floats, float, float]]:
         """Slopes per load, with the least and the most that they may add up to as the shares change."""
-        grid, readings, part = self.problem.grid, verdict.readings, verdict.frames.part[0]
+        grid, readings, part = self.problem.grid, verdict.readings, verdict.part
         demand = grid.loads.demand[snapshot]
         currents = self.slopes.currents(demand, np.abs(readings.voltage[snapshot]))
         for name, _, row, phase in (key for key in self.watched if key[1] == snapshot):
@@ -176,7 +178,9 @@ def _with_room_for_units(problem: Problem, schedule: Schedule, verdict: Verdict)
     if not loading.excess.any() and not rating.excess.any():
         return problem
     now, nowhere = balanced_readings(problem, schedule), np.full(verdict.unsolved.shape, np.nan)
-    overload, excess = (np.where(m.excess > 0, m.excess + 2 * m.tolerance, 0).max(axis=2) for m in (loading, rating))
+    overload, excess = (
+        np.where(m.excess > 0, m.excess + _CLEARANCE * m.tolerance, 0).max(axis=2) for m in (loading, rating)
+    )
     problem = tighten_network(problem, now, nowhere, nowhere, overload)
     return with_ratings(problem, np.where(excess > 0, np.abs(now.power) - excess, np.inf).min(axis=0))
 

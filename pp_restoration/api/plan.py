@@ -15,7 +15,7 @@ from pp_restoration.results.protection import Protection, plan_protection
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
 from pp_restoration.writeback.dss_commands import DssCommands
 from pp_restoration.writeback.dss_source import DssSource
-from pp_restoration.writeback.replay import run_power_flow
+from pp_restoration.writeback.runpp import run_power_flow
 from pp_restoration.writeback.writing import check_same_wiring, commit, working_copy, write
 
 

@@ -1,14 +1,10 @@
 """One net, read and solved once, ready to be recovered from any outage."""
 
-import copy
-import warnings
-
-import numpy as np
 from pandapower import pandapowerNet
 
-from pp_restoration.api.restorer import own_copy
+from pp_restoration.api.restorer import own_copy, own_scenarios, warn_of_constant_power
 from pp_restoration.clock import Clock
-from pp_restoration.errors import Flaw, InputError, RestorationWarning
+from pp_restoration.errors import Flaw, InputError
 from pp_restoration.network.convert import check_structure, read_grid
 from pp_restoration.network.outages import Outages, find_outages
 from pp_restoration.network.tables import Tables
@@ -23,7 +19,6 @@ from pp_restoration.recovery.planner import StagePlanner
 from pp_restoration.recovery.reading import Work, read_horizon, read_repairs
 from pp_restoration.recovery.repairs import Repairs
 from pp_restoration.results.checked_course import CheckedCourse
-from pp_restoration.results.notes import CONSTANT_POWER, has_voltage_dependent_loads
 from pp_restoration.scenarios.profiles import Profiles, Scenarios
 from pp_restoration.solvers.backends import make_backend
 
@@ -35,9 +30,8 @@ class Recoverer:
         self.net = own_copy(net)
         self.baseline = _read_baseline(self.net, profiles, options)
         make_backend(options.solver)  # A missing solver is an error even where no model is needed.
-        self.scenarios = copy.deepcopy(profiles if isinstance(profiles, Scenarios) else Scenarios([profiles or {}]))
-        if has_voltage_dependent_loads(Tables(self.net)):
-            warnings.warn(CONSTANT_POWER, RestorationWarning, stacklevel=3)
+        self.scenarios = own_scenarios(profiles)
+        warn_of_constant_power(self.net)
         self.planner = StagePlanner(self.baseline)
 
     def read(self, outages: Outages, work: Work) -> tuple[Repairs, Horizon]:
@@ -67,7 +61,7 @@ def _read_baseline(net: pandapowerNet, profiles: Profiles | Scenarios | None, op
     except InputError as error:
         tables.problems += error.problems
     # Even a faulty net is read on, so that one error lists every fault.
-    grid = read_grid(tables, Timeline(1, 1.0, np.ones(1))) if intact is None else intact.grid
+    grid = read_grid(tables, Timeline.one_hour()) if intact is None else intact.grid
     timing = read_readiness(tables, grid), read_cold_load(tables, grid.loads), read_customers(tables, grid.loads)
     tables.raise_problems()
     assert intact is not None

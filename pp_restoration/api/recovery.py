@@ -15,7 +15,7 @@ from pp_restoration.results.printing import html_of, text_of
 from pp_restoration.results.protection import Protection, recovery_protection
 from pp_restoration.results.recovery import RecoveryData
 from pp_restoration.results.recovery_printing import headline, sections
-from pp_restoration.writeback.replay import run_power_flow
+from pp_restoration.writeback.runpp import run_power_flow
 from pp_restoration.writeback.writing import check_same_wiring, commit, working_copy, write
 
 

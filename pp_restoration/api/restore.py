@@ -73,18 +73,18 @@ def restore(
             the same.
     """
     options = Options(
-        step_h,
-        shedding,
-        isolation,
-        max_cost,
-        ac_correction,
-        method,
-        solver,
-        time_limit_s,
-        mip_gap,
-        prove,
-        max_operations,
-        three_phase,
+        step_h=step_h,
+        shedding=shedding,
+        isolation=isolation,
+        max_cost=max_cost,
+        ac_correction=ac_correction,
+        method=method,
+        solver=solver,
+        time_limit_s=time_limit_s,
+        mip_gap=mip_gap,
+        prove=prove,
+        max_operations=max_operations,
+        three_phase=three_phase,
     )
     if wrong := flag_problems("write_to_net", write_to_net):
         raise InputError(options.problems() + wrong)

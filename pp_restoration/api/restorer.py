@@ -40,9 +40,8 @@ class Restorer:
     ) -> None:
         self.net = own_copy(net)
         problem = read_problem(self.net, outages, profiles, options)
-        self.scenarios = copy.deepcopy(profiles if isinstance(profiles, Scenarios) else Scenarios([profiles or {}]))
-        if has_voltage_dependent_loads(Tables(self.net)):
-            warnings.warn(CONSTANT_POWER, RestorationWarning, stacklevel=3)
+        self.scenarios = own_scenarios(profiles)
+        warn_of_constant_power(self.net)
         self.optimiser = Optimiser(problem)
         self.mender = PhaseMender(self.net, self.optimiser) if is_wanted(self.net, options.three_phase) else None
 
@@ -62,20 +61,25 @@ class Restorer:
         sequence = switching_sequence(problem, optimum.schedule, peak_snapshot(problem))
         plan = assemble(self.net, self.scenarios, problem, optimum, sequence, phases)
         if not plan.ac.ok:
-            why = (
-                "No plan was found that holds in AC"
-                if problem.options.ac_correction
-                else "The uncorrected plan fails in AC"
-            )
-            warnings.warn(
-                f"{why}: {'; '.join(worst_violations(plan.ac.violations, 3))}", RestorationWarning, stacklevel=3
-            )
+            corrected = problem.options.ac_correction
+            why = "No plan was found that holds in AC" if corrected else "The uncorrected plan fails in AC"
+            worst = "; ".join(worst_violations(plan.ac.violations, 3))
+            warnings.warn(f"{why}: {worst}", RestorationWarning, stacklevel=3)
         return Plan(**vars(replace(plan, time_s=seconds_so_far + clock.elapsed)))
 
     def _judged_by(self, optimum: Optimum) -> tuple[Problem, Verdict | None]:
         if self.mender is None:
             return self.optimiser.problem.under(optimum.schedule.topology), None
         return self.mender.problem_of(optimum.schedule), self.mender.verdict(optimum.schedule)
+
+
+def warn_of_constant_power(net: pandapowerNet) -> None:
+    if has_voltage_dependent_loads(Tables(net)):
+        warnings.warn(CONSTANT_POWER, RestorationWarning, stacklevel=4)
+
+
+def own_scenarios(profiles: Profiles | Scenarios | None) -> Scenarios:
+    return copy.deepcopy(profiles if isinstance(profiles, Scenarios) else Scenarios([profiles or {}]))
 
 
 def own_copy(net: pandapowerNet) -> pandapowerNet:

@@ -11,6 +11,7 @@ from pp_restoration.api.plan import Plan
 from pp_restoration.api.restore import restore
 from pp_restoration.api.settings import read_options
 from pp_restoration.errors import Flaw, InputError, suggestion
+from pp_restoration.network.branches import switchable_lines
 from pp_restoration.network.outages import Outages
 from pp_restoration.network.tables import Tables
 from pp_restoration.problem.problem import Problem
@@ -91,4 +92,4 @@ def _with_resources_lost(problem: Problem) -> dict[str, list[int]]:
 def _lock_ties(net: pandapowerNet) -> None:
     tables = Tables(net)
     net.switch["operable"] = tables.flag("switch", "operable", True) & tables.flag("switch", "closed")
-    net.line["switchable"] = tables.flag("line", "switchable", net.switch.empty) & tables.flag("line", "in_service")
+    net.line["switchable"] = switchable_lines(tables) & tables.flag("line", "in_service")

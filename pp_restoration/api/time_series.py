@@ -4,7 +4,8 @@ import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_restoration.writeback.writing import RESULT_TABLES, reset
+from pp_restoration.writeback.undo import RESULT_TABLES
+from pp_restoration.writeback.writing import reset
 
 
 def mend_output_writer(net: pandapowerNet) -> None:
