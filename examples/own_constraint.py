@@ -22,7 +22,7 @@ for table, index, scenario, step in fair.served_mw:
 
 served = pd.DataFrame({"priority": net.load.priority})
 for name, model in {"usual": usual, "fair": fair}.items():
-    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model))
+    pyo.assert_optimal_termination(pyo.SolverFactory("appsi_highs").solve(model))
     served[f"{name}_mw"] = [model.served_mw["load", index, 0, 0].value for index in net.load.index]
     print(f"The {name} model leaves {pyo.value(model.objective):.2f} MWh unserved, weighted.")
 print(served.round(2))

@@ -29,9 +29,9 @@ from tests.support.resources import STEP, add_regulator, back_feed, depot
 FIRST_LINE = {"line": [0]}
 
 
-def optimum(model, solver="highs"):
+def optimum(model):
     """Infinity if the model has no solution."""
-    result = pyo.SolverFactory(solver).solve(model, load_solutions=False)
+    result = pyo.SolverFactory("appsi_highs").solve(model, load_solutions=False)
     if result.solver.termination_condition == pyo.TerminationCondition.infeasible:
         return np.inf
     pyo.assert_optimal_termination(result)

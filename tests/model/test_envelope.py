@@ -13,7 +13,7 @@ FIRST_LINE = {"line": [0]}
 
 def least_unserved(net):
     model = ppr.build_model(net, FIRST_LINE, shedding="none")
-    pyo.SolverFactory("highs").solve(model)
+    pyo.SolverFactory("appsi_highs").solve(model)
     return pyo.value(model.objective)
 
 
