@@ -36,8 +36,7 @@ class Envelope:
         for group in sketch.taps:
             charging[group.branches] = np.abs(group.y_closed).max(axis=0)
             self.is_passive &= bool((group.z.real >= 0).all() and (group.z.imag >= 0).all())
-        units = problem.grid.units
-        self.sources: Flags = (roots(problem.grid) | problem.candidates) & sketch.area[units.node]
+        self.sources: Flags = (roots(problem.grid) | problem.candidates) & sketch.area[problem.grid.units.node]
         first_gain, further_gain = self._gains()
         # Under a tap changer, the limits themselves are the only bounds.
         has_taps = any(len(group.branches) for group in sketch.taps)
@@ -88,10 +87,8 @@ class Envelope:
         at_root = np.isin(grid.branches.node, grid.units.node[roots(grid)]).any(axis=1)
         first, gain = gain[usable & at_root].max(initial=1), np.where(usable & ~at_root, gain, 1.0)
         # A path may pass all branches between the sources, but ends in one side arm.
-        on_arm, has_source = (
-            np.ones(len(grid.nodes)),
-            np.isin(np.arange(len(grid.nodes)), grid.units.node[self.sources]),
-        )
+        has_source = np.isin(np.arange(len(grid.nodes)), grid.units.node[self.sources])
+        on_arm = np.ones(len(grid.nodes))
         for leaf, parent, branch in side_arms(grid, usable, has_source):
             on_arm[parent], gain[branch] = max(on_arm[parent], on_arm[leaf] * gain[branch]), 1.0
         return float(first), float(gain.prod() * on_arm.max())
