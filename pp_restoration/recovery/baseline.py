@@ -9,10 +9,12 @@ import numpy as np
 
 from pp_restoration.arrays import Flags, Floats
 from pp_restoration.network.grid import Grid
+from pp_restoration.network.mobile import parked
 from pp_restoration.network.outages import Damage, isolate
 from pp_restoration.network.timing import SAME_H, ColdLoad, Readiness
-from pp_restoration.network.topology import Operation, roots, usable_units
+from pp_restoration.network.topology import Operation, reached, read_gates, roots, usable_units
 from pp_restoration.problem.problem import Problem
+from pp_restoration.problem.reading import with_damage
 from pp_restoration.recovery.horizon import Horizon
 
 
@@ -36,6 +38,11 @@ class Baseline:
         units = grid.units
         stores = (((units.stores | units.burns) & usable_units(grid)) | (units.mobile & units.in_service)).any()
         return bool(stores or (grid.loads.program != "").any() or self.intact.options.max_cost is not None)
+
+    @cached_property
+    def depends_on_length(self) -> bool:
+        """Whether the best plan for a stage depends on when it starts and ends."""
+        return self.coupled or self.horizon.step_h is not None
 
     @cached_property
     def ready_h(self) -> list[float]:
@@ -69,10 +76,22 @@ class Baseline:
         """`grid`, in its normal state, with the damage isolated by the switches that can be used at `time_h`."""
         return isolate(self.readiness.usable(grid, time_h), damaged, self.intact.options.isolation == "switches")
 
+    def afresh(
+        self, intact: Problem, damaged: dict[str, list[int]], time_h: float, fed: Flags | bool = True
+    ) -> Problem:
+        """The problem at `time_h` if nothing has been done before. What is not among `fed` counts as cut off."""
+        grid, damage = self.isolated(intact.grid, damaged, time_h)
+        still_fed = fed & reached(grid, np.asarray(read_gates(grid).closed.all(axis=1)), roots(grid))
+        grid, _ = self.without_late_units(parked(grid), still_fed, time_h)
+        return with_damage(intact, grid, damage, still_fed)
+
+    def arrived(self, time_h: float) -> Flags:
+        return self.readiness.arrival_h <= time_h + SAME_H
+
     def without_late_units(self, grid: Grid, fed: Flags, time_h: float) -> tuple[Grid, list[Operation]]:
         """Switch off the units that have lost the grid and have yet to arrive."""
         units = grid.units
-        arrived = self.readiness.arrival_h <= time_h + SAME_H
+        arrived = self.arrived(time_h)
         late = units.in_service & ~fed[units.node] & ~arrived
         off = [Operation(units.table[unit], int(units.index[unit]), False) for unit in np.flatnonzero(late)]
         units = replace(units, in_service=units.in_service & ~late, waiting=units.waiting & arrived)

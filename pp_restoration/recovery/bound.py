@@ -1,4 +1,7 @@
-"""Proven lower bounds on the weighted unserved energy of a recovery, from connections and units' ratings alone."""
+"""Proven lower bounds on the weighted unserved energy of a recovery.
+
+Connections and units' ratings give a first one. Where that leaves a gap, the search bounds the spans that it lies in.
+"""
 
 import math
 from functools import cache
@@ -7,37 +10,77 @@ from itertools import combinations, pairwise, permutations
 import numpy as np
 
 from pp_restoration.arrays import Floats
-from pp_restoration.recovery.backlog import Backlog, State
+from pp_restoration.clock import Clock
+from pp_restoration.recovery.backlog import Backlog, Span, State
 from pp_restoration.recovery.baseline import Baseline
+from pp_restoration.recovery.course import Course
 from pp_restoration.recovery.horizon import Horizon
 from pp_restoration.recovery.reach import Reach
 from pp_restoration.recovery.repairs import Repairs
+from pp_restoration.recovery.span_bound import SpanBounds, spans_stand_alone
 
 # 720 orders and 16,384 sets of repairs each take about a second at most.
 MOST_JOBS_FOR_ALL_ORDERS, _MOST_JOBS_FOR_ALL_SETS = 6, 14
+# Each takes as long as a plan with its bound. With `prove` there is no such limit.
+_MOST_SPANS_SEARCHED = 4
 
 
 class Bound:
     def __init__(self, baseline: Baseline, repairs: Repairs, horizon: Horizon) -> None:
-        self.repairs, self.horizon, self.backlog = repairs, horizon, Backlog(baseline, repairs, horizon)
+        self.baseline, self.repairs, self.horizon = baseline, repairs, horizon
+        self.backlog = Backlog(baseline, repairs, horizon)
         self._reach = cache(lambda time_h: Reach(baseline, baseline.intact, repairs, time_h))
+        self._out_of_reach = cache(lambda span: self._energy(self._unserved(span.state), span.start_h, span.end_h))
 
     def of_order(self, order: tuple[int, ...]) -> float:
-        spans = self.backlog.spans(self.backlog.repaired_h(order))
-        return sum(self._energy(self._unserved(state), start_h, end_h) for state, start_h, end_h in spans)
+        return sum(map(self._out_of_reach, self._spans(order)))
 
     def of_any_order(self) -> float:
         """Also true of crews that do not take the next job as they come free."""
+        if orders := self._all_orders():
+            return min(map(self.of_order, orders))
+        assert self.repairs.crews is not None
+        return self._best_set_at_each_time(self.repairs.crews)
+
+    def towards(self, course: Course, clock: Clock) -> float:
+        """Raises the bound towards the best course: in the order with the lowest bound, where most room is left."""
+        timetables = [self._spans(order) for order in self._all_orders()]
+        if not (timetables and course.holds and spans_stand_alone(self.baseline, self.backlog)):
+            return -math.inf
+        first, options = course.stages[0].problem, self.baseline.intact.options
+        searched = SpanBounds(self.baseline, self.backlog, first.fed, first.protected)
+        tolerance = options.mip_gap * max(course.weighted_unserved, first.worth @ ~first.fed[first.grid.loads.node])
+
+        def least(span: Span) -> float:
+            return max(self._out_of_reach(span), searched.least_unserved(span))
+
+        def room(span: Span) -> float:
+            return 0.0 if span in searched else course.unserved_between(span.start_h, span.end_h) - least(span)
+
+        searches_left = math.inf if options.prove else _MOST_SPANS_SEARCHED
+        while True:
+            spans = min(timetables, key=lambda spans: sum(map(least, spans)))
+            to_gain = sum(max(room(span), 0.0) for span in spans)
+            bound = sum(map(least, spans))
+            if min(to_gain, course.weighted_unserved - bound) <= tolerance or not searches_left or clock.expired:
+                return bound
+            searched.search(max(spans, key=room), clock)
+            searches_left -= 1
+
+    def _all_orders(self) -> list[tuple[int, ...]]:
+        """Orders among which is the best timetable, or none if they cannot be listed."""
         repairs = self.repairs
         if repairs.order is not None or repairs.crews is None:
-            return self.of_order(repairs.only_order or ())
+            return [repairs.only_order or ()]
         # With equal travel, no timetable beats the best one in which the first free crew takes the next job.
-        is_list = repairs.crews == 1 or np.unique(repairs.travel_h).size <= 1
-        if is_list and repairs.only_order is not None:
-            return self.of_order(repairs.only_order)
-        if is_list and len(repairs.queued) <= MOST_JOBS_FOR_ALL_ORDERS:
-            return min(self.of_order(order) for order in permutations(repairs.queued))
-        return self._best_set_at_each_time(repairs.crews)
+        if repairs.crews > 1 and np.unique(repairs.travel_h).size > 1:
+            return []
+        if repairs.only_order is not None:
+            return [repairs.only_order]
+        return list(permutations(repairs.queued)) if len(repairs.queued) <= MOST_JOBS_FOR_ALL_ORDERS else []
+
+    def _spans(self, order: tuple[int, ...]) -> list[Span]:
+        return list(self.backlog.spans(self.backlog.repaired_h(order)))
 
     def _unserved(self, state: State) -> Floats:
         return self._reach(state.usable_h).unserved(state.open_jobs)

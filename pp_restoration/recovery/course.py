@@ -32,6 +32,12 @@ class Course:
     def weighted_unserved(self) -> float:
         return sum(stage.weighted_unserved for stage in self.stages)
 
+    def unserved_between(self, start_h: float, end_h: float) -> float:
+        """Roughly, as if each stage's weighted unserved energy were spread evenly over it."""
+        times_h = [0.0, *(stage.end_h for stage in self.stages)]
+        so_far = np.cumsum([0.0, *(stage.weighted_unserved for stage in self.stages)])
+        return float(np.interp(end_h, times_h, so_far) - np.interp(start_h, times_h, so_far))
+
     @cached_property
     def numbers(self) -> Ints:
         """The stages as users count them, from 1: one that leaves all as it was shares the number of the one before."""

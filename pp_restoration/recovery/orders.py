@@ -30,6 +30,8 @@ _ESTIMATES_PER_JOB, _ROUGH_SHARE = 12, 0.3
 _MOVES_PER_JOB, _FARTHEST_MOVE, _HEAT = 200, 12, 0.01
 # Another order is tried only with this share of the time that the slowest took. It shares stages with those before.
 _LEAST_TIME_TO_TRY = 0.5
+# The bound may take this share of the time left. The rest is for pandapower's check and the switching order.
+_BOUND_SHARE = 0.5
 _SAME_MWH = 1e-7
 
 
@@ -60,7 +62,10 @@ def best_course(planner: StagePlanner, repairs: Repairs, horizon: Horizon, clock
         if best is None or course.rank < best.rank:
             best = course
     assert best is not None
-    return Choice(best, lower_bound, timed_out or any(stage.timed_out for stage in best.stages))
+    bound_clock = clock.share(_BOUND_SHARE)
+    lower_bound = max(lower_bound, bound.towards(best, bound_clock))
+    timed_out |= bound_clock.expired or any(stage.timed_out for stage in best.stages)
+    return Choice(best, lower_bound, timed_out)
 
 
 def _shortlist(baseline: Baseline, repairs: Repairs, horizon: Horizon, clock: Clock) -> list[Order]:

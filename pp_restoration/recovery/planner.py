@@ -89,7 +89,7 @@ class StagePlanner:
 
     def _pose(self, start: Start, horizon: Horizon, start_h: float, end_h: float) -> Problem:
         intact = horizon.cut(self.baseline.intact, start_h, end_h)
-        if not self._depends_on_length(horizon):
+        if not self.baseline.depends_on_length:
             intact = intact.lasting([1.0])
         problem = with_damage(intact, _with_state(intact, start).grid, start.damage, start.fed)
         return _with_surge(replace(problem, gates=start.gates, picked_up=start.picked_up), start.surge)
@@ -104,11 +104,8 @@ class StagePlanner:
         problem = replace(problem, protected=optimiser.problem.protected)
         return _Found(problem, optimum.schedule, optimum.holds, optimum.timed_out)
 
-    def _depends_on_length(self, horizon: Horizon) -> bool:
-        return self.baseline.coupled or horizon.step_h is not None
-
     def _key(self, horizon: Horizon, start_h: float, end_h: float, *parts: object) -> bytes:
-        lengths_h = horizon.lengths_h(start_h, end_h) if self._depends_on_length(horizon) else None
+        lengths_h = horizon.lengths_h(start_h, end_h) if self.baseline.depends_on_length else None
         digest = hashlib.blake2b()
         for part in (horizon.steps(start_h, end_h), lengths_h, *parts):
             digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())

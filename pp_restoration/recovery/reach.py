@@ -19,7 +19,7 @@ class Reach:
     """For the snapshots of `intact`, with the switches that can be used at `time_h`."""
 
     def __init__(self, baseline: Baseline, intact: Problem, repairs: Repairs, time_h: float) -> None:
-        self.intact, grid = intact, intact.grid
+        self.intact, self.arrived, grid = intact, baseline.arrived(time_h), intact.grid
         possible = read_gates(baseline.isolated(grid, {}, time_h)[0]).possible
         # For each branch and unit, the jobs that put it out of use.
         branch_jobs, self.unit_jobs = np.zeros(len(grid.branches), object), np.zeros(len(grid.units), object)
@@ -74,7 +74,7 @@ class Reach:
         demand = np.maximum(self.intact.counted[:, rows], 0)
         present = nodes[units.node] & usable_units(grid) & ((self.unit_jobs & open_jobs) == 0)
         # A mobile unit counts at every connection point at once.
-        present = np.where(units.mobile, units.in_service & (nodes & grid.connections).any(), present)
+        present = np.where(units.mobile, units.in_service & (nodes & grid.connections).any(), present) & self.arrived
         if not (present & units.forming).any():
             return self._expected(demand @ loads.priority[rows])
         # What a contract cuts may be made up for at another time.

@@ -7,9 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_restoration.network.mobile import parked
-from pp_restoration.network.topology import reached, read_gates, roots
-from pp_restoration.problem.reading import with_damage
 from pp_restoration.recovery.backlog import Backlog, State
 from pp_restoration.recovery.baseline import Baseline
 from pp_restoration.recovery.horizon import Horizon
@@ -65,14 +62,11 @@ class RoughMeasure:
         return [case for case, _ in self._cases(self.backlog.repaired_h(order)) if case not in self.estimates]
 
     def refine(self, case: Case) -> None:
-        (open_jobs, usable_h), intact = case.state, self.typical[case.level]
-        damaged = self.repairs.elements(job for job in range(len(self.repairs.jobs)) if open_jobs >> job & 1)
-        grid, damage = self.baseline.isolated(intact.grid, damaged, usable_h)
-        fed = reached(grid, np.asarray(read_gates(grid).closed.all(axis=1)), roots(grid))
-        grid, _ = self.baseline.without_late_units(parked(grid), fed, usable_h)
+        intact = self.typical[case.level]
         # A contract cannot act within one snapshot, so its load counts like any other.
-        grid = replace(grid, loads=replace(grid.loads, program=np.full(len(grid.loads), "", object)))
-        unserved, _ = estimate(with_damage(intact, grid, damage, fed))
+        loads = replace(intact.grid.loads, program=np.full(len(intact.grid.loads), "", object))
+        intact = replace(intact, grid=replace(intact.grid, loads=loads))
+        unserved, _ = estimate(self.baseline.afresh(intact, self.backlog.damaged(case.state), case.state.usable_h))
         self.estimates[case] = max(unserved, self._floor(case))
         self._rates.clear()
 

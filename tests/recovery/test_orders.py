@@ -7,7 +7,7 @@ import pytest
 
 import pp_restoration as ppr
 from tests.support.crews import least_unserved_on_strong_lines
-from tests.support.nets import LOSSLESS, add_line, add_tie, feeder
+from tests.support.nets import LOSSLESS, add_battery, add_generator, add_line, add_tie, feeder
 from tests.support.random_nets import random_case, random_day
 from tests.support.recoveries import recovery_faults
 
@@ -98,3 +98,20 @@ def test_every_stretch_of_a_day_with_storage_and_contracts_holds(seed, shedding)
     recovery = ppr.recover(net, outages, repair_h=2, crews=1, profiles=day, shedding=shedding)
     assert recovery_faults(net, outages, recovery, day) == []
     assert recovery.ac.ok
+
+
+def test_the_bound_knows_what_a_weak_tie_can_carry():
+    """The tie carries 2 of the 5 MW. The other order leaves 1 * 3 + 3 * 4 = 15 MWh."""
+    net = star([5, 1])
+    add_tie(net, 0, 1, max_mva=2.0, **LOSSLESS)
+    recovery = ppr.recover(net, {"line": [0, 1]}, repair_h={"line": {0: 1, 1: 3}}, crews=1)
+    assert (recovery.status, recovery.lower_bound) == ("optimal", pytest.approx(3 * 1 + 1 * 4, abs=0.04))
+
+
+def test_the_bound_knows_of_a_late_unit_and_of_a_battery_that_runs_out():
+    late, battery = star([1]), star([1])
+    add_generator(late, 1, 2.0, arrival_h=1.5)
+    late.load["cold_load_factor"] = 1.2
+    add_battery(battery, 1, 2.0, 3.0, 50.0, grid_forming=True)
+    bounds = [ppr.recover(net, {"line": [0]}, repair_h=4).lower_bound for net in (late, battery)]
+    assert bounds == pytest.approx([1.5, 4 - 1.5], abs=0.02)
