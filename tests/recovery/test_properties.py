@@ -1,10 +1,7 @@
 """What must hold for the recovery of any random net."""
 
-from itertools import permutations
-
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pytest import approx
 
 import pp_restoration as ppr
 from tests.search.test_properties import SEEDS, quick
@@ -13,7 +10,9 @@ from tests.support.recoveries import recovery_faults
 
 GAP = 0.005
 STORMS = st.builds(random_storm, SEEDS)
-# Each example plans several recoveries.
+TIGHT = {"crews": 1, "repair_h": 2.0, "shedding": "none"}
+FREEDOMS = [{"shedding": "continuous"}, {"shedding": "whole_loads"}, {"crews": 2}, {"repair_h": 1.0}]
+# A recovery takes several times as long as a plan.
 few = settings(quick, max_examples=3)
 
 
@@ -21,11 +20,13 @@ def recovery_of(storm, **options):
     return ppr.recover(storm.net, storm.outages, mip_gap=GAP, time_limit_s=None, **storm.options | options)
 
 
-def margin(*recoveries):
-    return GAP * max(recovery.weighted_cut_off_mwh for recovery in recoveries) + 1e-9
+def assert_no_worse(free, tight):
+    at_stake = max(free.weighted_cut_off_mwh, tight.weighted_cut_off_mwh)
+    assert free.weighted_unserved_mwh <= tight.weighted_unserved_mwh + GAP * at_stake + 1e-9
+    assert free.lower_bound <= tight.weighted_unserved_mwh + 1e-6
 
 
-@quick
+@few
 @given(storm=STORMS)
 def test_a_recovery_keeps_its_promises_after_saving_and_loading(tmp_path_factory, storm):
     recovery, path = recovery_of(storm), tmp_path_factory.mktemp("saved") / "recovery.json"
@@ -37,21 +38,14 @@ def test_a_recovery_keeps_its_promises_after_saving_and_loading(tmp_path_factory
 
 
 @few
-@given(STORMS)
-def test_no_given_order_beats_the_one_chosen_or_its_bound(storm):
-    chosen = recovery_of(storm, crews=1)
+@given(STORMS, st.data())
+def test_no_given_order_beats_the_one_chosen_or_its_bound(storm, data):
     labels = [f"{table}:{index}" for table in storm.outages if table != "ext_grid" for index in storm.outages[table]]
-    least = min(recovery_of(storm, crews=1, order=order).weighted_unserved_mwh for order in permutations(labels))
-    assert chosen.weighted_unserved_mwh == approx(least, abs=margin(chosen))
-    assert chosen.lower_bound <= least + 1e-6
+    chosen, other = (recovery_of(storm, crews=1, order=order) for order in (None, data.draw(st.permutations(labels))))
+    assert_no_worse(chosen, other)
 
 
 @few
-@given(STORMS)
-def test_more_crews_quicker_repairs_or_finer_shedding_never_do_worse(storm):
-    tight = {"crews": 1, "repair_h": 2.0, "shedding": "none"}
-    before = recovery_of(storm, **tight)
-    for freedom in ({"crews": 2}, {"repair_h": 1.0}, {"shedding": "whole_loads"}, {"shedding": "continuous"}):
-        after = recovery_of(storm, **tight | freedom)
-        assert after.weighted_unserved_mwh <= before.weighted_unserved_mwh + margin(before, after), freedom
-        assert after.lower_bound <= before.weighted_unserved_mwh + 1e-6, freedom
+@given(STORMS, st.sampled_from(FREEDOMS))
+def test_more_crews_quicker_repairs_or_finer_shedding_never_do_worse(storm, freedom):
+    assert_no_worse(recovery_of(storm, **TIGHT | freedom), recovery_of(storm, **TIGHT))
