@@ -49,7 +49,8 @@ class Bound:
             return -math.inf
         first, options = course.stages[0].problem, self.baseline.intact.options
         searched = SpanBounds(self.baseline, self.backlog, first.fed, first.protected)
-        tolerance = options.mip_gap * max(course.weighted_unserved, first.worth @ ~first.fed[first.grid.loads.node])
+        cut_off = float(first.worth @ ~first.fed[first.grid.loads.node])
+        tolerance = options.mip_gap * max(course.weighted_unserved, cut_off)
 
         def least(span: Span) -> float:
             return max(self._out_of_reach(span), searched.least_unserved(span))

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import pandas as pd
 
-from pp_restoration.results.printing import STATUS, worst_violations
+from pp_restoration.results.printing import STATUS, damage, worst_violations
 from pp_restoration.results.recovery import RecoveryData
 from pp_restoration.results.words import NOTICEABLE_MW, counted, label, listing, rounded
 
@@ -38,9 +38,8 @@ def facts(recovery: RecoveryData) -> dict[str, str]:
         horizon += f" and {len(recovery.scenarios)} scenarios; figures are expected values"
     back_h = recovery.loads.restored_h
     customer_hours = format(recovery.customer_hours, ",.1f" if recovery.customer_hours < 100 else ",.0f")
-    damaged = (f"{table} {listing(indices, 15)}" for table, indices in recovery.outages.items())
     return {
-        "Damaged": "; ".join(damaged) or "nothing",
+        "Damaged": damage(recovery.outages),
         "Horizon": horizon,
         "Repaired": f"after {hours(recovery.repaired_h)}" if math.isfinite(recovery.repaired_h) else "not all of it",
         "Supply": f"{counted(int(back_h.isna().sum()), 'load')} not back in full within the horizon"
