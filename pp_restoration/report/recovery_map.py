@@ -8,7 +8,7 @@ import pandas as pd
 from pp_restoration.arrays import Floats, Ints
 from pp_restoration.report.colours import INK, MUTED, RAMP
 from pp_restoration.report.graph import Graph, element_of, sources_of
-from pp_restoration.report.layout import lay_out
+from pp_restoration.report.layout import Layout, lay_out
 from pp_restoration.report.marks import damage_mark, master_mark, switch_marks
 from pp_restoration.report.netmap import Colouring, Facts, Mark, NetMap, Picture, Step, Swatch
 from pp_restoration.report.supply import OPEN, Palette, bus_names, link_names, sums_by_bus
@@ -28,21 +28,22 @@ class StageMaps:
         self.layout, self.places = lay_out(self.net), Places(self.net)
         self.palette = Palette(recovery.microgrids.area.unique())
 
-    def colouring(self, stage: int) -> Colouring:
+    def picture(self, stage: int) -> Picture:
+        """With what is switched at the start of the stage. A mobile unit is where the stage has it."""
+        layout = self.layout._replace(graph=self._graph(stage))
+        return Picture(layout, self._colouring(stage, layout.graph), list(self._marks(stage, layout)))
+
+    def _colouring(self, stage: int, graph: Graph) -> Colouring:
         """A bus counts as served if it is so throughout the stage."""
         recovery, buses = self.recovery, self._buses(stage).assign(cut_off=self._buses(1).cut_off)
         loads = recovery.supply[(recovery.supply.stage == stage) & (recovery.supply.demand_mw > 0)]
         weight_h = recovery.scenarios.probability.to_numpy()[loads.scenario] * (loads.end_h - loads.start_h)
         demand = sums_by_bus(self.net, loads, loads.demand_mw * weight_h)
         unserved = sums_by_bus(self.net, loads, (loads.demand_mw - loads.served_mw) * weight_h)
-        return self.palette.colouring(self._graph(stage), buses, demand, unserved * (unserved > _ROUNDING * demand))
+        return self.palette.colouring(graph, buses, demand, unserved * (unserved > _ROUNDING * demand))
 
-    def picture(self, stage: int) -> Picture:
-        """With what is switched at the start of the stage."""
-        return Picture(self.layout, self.colouring(stage), list(self._marks(stage)))
-
-    def _marks(self, stage: int) -> Iterator[Mark]:
-        recovery, layout, row = self.recovery, self.layout, self.recovery.stages.loc[stage]
+    def _marks(self, stage: int, layout: Layout) -> Iterator[Mark]:
+        recovery, row = self.recovery, self.recovery.stages.loc[stage]
         damaged = [element_of(label) for label in row.damaged]
         yield from (damage_mark(layout, self.places, *element) for element in damaged)
         islands = recovery.microgrids[recovery.microgrids.stage == stage]
@@ -62,9 +63,8 @@ class StageMaps:
         recovery, back_h = self.recovery, self._back_h()
         steps, marks = [], list(self._repair_marks(len(recovery.stages)))
         for step, stage in enumerate(recovery.stages.index):
-            colouring = self.colouring(stage)
+            _, colouring, in_stage = self.picture(stage)
             steps.append(Step(self.caption(stage), colouring.buses, colouring.links))
-            in_stage = list(self._marks(stage))
             marks += [mark._replace(since=step, until=step + 1) for mark in in_stage]
         # The grid sources of the last stage also show on the map of the end.
         marks += [mark._replace(since=len(steps)) for mark in in_stage if mark.kind == "source"]

@@ -69,6 +69,14 @@ def test_no_labels_overlap_where_the_marks_crowd():
     assert not any(a.overlaps(b) for a, b in combinations([text.get_window_extent() for text in ax.texts], 2))
 
 
+def test_a_stage_shows_a_mobile_master_where_it_was_taken(ax):
+    net = feeder([0.1, 0.1, 0.1])
+    net.bus["mobile_connection"] = net.bus.index == 3
+    pp.create_sgen(net, 0, 0.0, mobile=True, grid_forming=True, controllable=True, max_p_mw=1.0)
+    ppr.plot.network(ppr.recover(net, {"line": [1]}, repair_h=4), ax)
+    assert points(ax, "master of microgrid 1").tolist() == [[0, -3]]
+
+
 def test_the_voltage_is_pandapowers_by_distance_from_the_source(ax):
     net = feeder([1.0, 1.0, 1.0], r_ohm=2.0)
     ppr.plot.voltage(ppr.restore(net, {"line": [2]}), ax)
