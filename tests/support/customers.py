@@ -26,7 +26,7 @@ class Customers:
         self.live = np.array([np.isin(self.buses, list(stretch.live)) for stretch in stretches])
         programs = [cell(load, "dr_program", "") for load in net.load.to_dict("records")]
         self.contracted = np.isin(np.arange(len(self.names)), np.flatnonzero([bool(name) for name in programs]))
-        switched_off = (shedding == "whole_loads") & (drawn == 0) & (self.demand != 0) & ~self.kept_grid
+        switched_off = (shedding == "whole_loads") & (drawn == 0) & (self.demand != 0)
         self.dark = ~self.live | switched_off
         self.surge = self._surge()
         self.served = drawn / self.surge
@@ -72,12 +72,11 @@ class Customers:
         short = np.abs(demand - served) > POWER_TOLERANCE_MW
         free = self.live[number] & ~self.contracted & (demand.real > 0)
         beyond = np.maximum(-served.real, (served - demand).real)
-        # An overstressed grid has to shed somehow, whatever the mode.
         forbidden = {"continuous": False, "whole_loads": ~self.dark[number], "none": True}[self.shedding]
         wrong = {
             "has another power factor": np.abs((served * demand.conj()).imag) > POWER_TOLERANCE_MW * np.abs(demand),
             "is not between nothing and its demand": free & (beyond > POWER_TOLERANCE_MW),
-            f"is shed in a way that {self.shedding!r} forbids": free & short & ~self.kept_grid & forbidden,
+            f"is shed in a way that {self.shedding!r} forbids": free & short & forbidden,
         }
         if (short & self.kept_grid).any() and not self._overstressed(self.stretches[number]):
             wrong["still had the grid but is not served in full"] = short & self.kept_grid
