@@ -9,7 +9,7 @@ import pp_restoration as ppr
 from tests.support.crews import least_unserved_on_strong_lines
 from tests.support.nets import LOSSLESS, add_battery, add_generator, add_line, add_tie, feeder
 from tests.support.random_nets import random_case, random_day
-from tests.support.recoveries import recovery_faults
+from tests.support.recoveries import checked_recover
 
 
 def star(loads_mw):
@@ -83,11 +83,10 @@ def test_on_weak_lines_no_given_order_does_better(seed, crews, shedding):
     net, _ = random_case(seed, storage=False)
     repair_h = damage(net, seed, 3)
     outages, options = {"line": list(repair_h)}, {"repair_h": {"line": repair_h}, "crews": crews, "shedding": shedding}
-    recovery = ppr.recover(net, outages, **options)
+    recovery = checked_recover(net, outages, **options)
     orders = permutations(f"line:{line}" for line in repair_h)
     best = min(ppr.recover(net, outages, order=order, **options).weighted_unserved_mwh for order in orders)
     assert recovery.weighted_unserved_mwh == pytest.approx(best, abs=1e-6)
-    assert recovery_faults(net, outages, recovery) == []
     assert recovery.switching.ac_ok.all()
 
 
@@ -95,9 +94,7 @@ def test_on_weak_lines_no_given_order_does_better(seed, crews, shedding):
 def test_every_stretch_of_a_day_with_storage_and_contracts_holds(seed, shedding):
     net, outages = random_case(seed, contracts=True, units=3)
     day = random_day(net, seed, 5)
-    recovery = ppr.recover(net, outages, repair_h=2, crews=1, profiles=day, shedding=shedding)
-    assert recovery_faults(net, outages, recovery, day) == []
-    assert recovery.ac.ok
+    assert checked_recover(net, outages, repair_h=2, crews=1, profiles=day, shedding=shedding).ac.ok
 
 
 def test_the_bound_knows_what_a_weak_tie_can_carry():
