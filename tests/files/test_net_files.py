@@ -101,3 +101,15 @@ def test_a_controller_whose_class_is_not_installed_is_left_out(net, tmp_path, na
         found = read_net(path)
     assert_is_the_net(found)
     assert [controller.variable for controller in found.controller.object] == ["q_mvar"]
+
+
+def test_a_controller_that_did_not_fit_into_its_cell_is_left_out(net, tmp_path):
+    net, path = copy.deepcopy(net), tmp_path / "net.xlsx"
+    ConstControl(net, "load", "p_mw", [0])
+    sheets = to_dict_of_dfs(net, include_empty_tables=False)
+    sheets["controller"]["object"] = sheets["controller"]["object"].str[:100]
+    with pd.ExcelWriter(path, engine="openpyxl") as writer:
+        for sheet, table in sheets.items():
+            table.to_excel(writer, sheet_name=sheet)
+    with pytest.warns(RestorationWarning, match="left out controller 0, .* cut short"):
+        assert_is_the_net(read_net(path))

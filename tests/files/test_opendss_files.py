@@ -165,3 +165,8 @@ def test_a_regulator_without_a_range_and_an_empty_battery_are_read(tmp_path):
 def test_a_node_that_is_no_number_is_refused(tmp_path):
     with pytest.raises(ppr.InputError, match=r"load\.x: the nodes in 't\.a' must be numbers"):
         ppr.read_opendss(two_ways(tmp_path, load("x", "t.a", 5)))
+
+
+def test_a_decimal_comma_that_leaves_no_solution_is_refused(tmp_path):
+    with pytest.raises(ppr.InputError, match="has no power flow solution"):
+        ppr.read_opendss(two_ways(tmp_path, "Edit Load.a kw=9,00"))

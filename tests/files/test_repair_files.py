@@ -31,3 +31,8 @@ def test_travel_times_may_have_a_title_and_decimal_commas(saved):
 def test_two_columns_for_one_repair_are_refused(saved):
     with pytest.raises(ppr.InputError, match="column line:3: appears twice in the header"):
         read_travel(saved("from,line:3,line:3\ndepot,1,2\n"))
+
+
+def test_a_near_miss_of_the_heading_gets_a_warning(saved):
+    with pytest.warns(ppr.RestorationWarning, match="the column 'Repair time' is not read; name it 'repair_h'"):
+        assert ppr.read_repair_times(saved("table,index,Repair time\nline,0,90\n")) == {}
