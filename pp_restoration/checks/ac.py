@@ -1,21 +1,19 @@
 """The AC verdict: pandapower's results held against the limits, and against the linear model."""
 
 from dataclasses import dataclass, field
-from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_restoration.arrays import Flags, Floats, Ints, Objects
+from pp_restoration.arrays import Floats, Ints, Objects
 from pp_restoration.checks.areas import AreaSummary, summarise_area
 from pp_restoration.flow.circuit import Readings
 from pp_restoration.flow.limits import ENERGY_TOLERANCE_SHARE, KINDS, MW_TOLERANCE, Range, measure
 from pp_restoration.network.grid import Elements
-from pp_restoration.network.topology import closed_after, roots
+from pp_restoration.network.topology import both_ends, closed_after, roots
 from pp_restoration.problem.accounts import Schedule
 from pp_restoration.problem.problem import Problem
-from pp_restoration.writeback.edits import at_frames
 from pp_restoration.writeback.frames import Frames
 from pp_restoration.writeback.replay import Replay
 
@@ -54,8 +52,8 @@ class AcReport:
 
 def area_names(frames: Frames) -> Objects:
     """A name for each energised part, and at index -1 for the dark."""
-    islands = int(frames.masters[0].sum())
-    on_grid = int(frames.part[0].max()) + 1 - islands
+    islands = int(frames.masters.sum())
+    on_grid = int(frames.part.max()) + 1 - islands
     return np.array(
         [*(f"grid {i + 1}" for i in range(on_grid)), *(f"microgrid {i + 1}" for i in range(islands)), "dark"], object
     )
@@ -64,7 +62,7 @@ def area_names(frames: Frames) -> Objects:
 def find_violations(problem: Problem, frames: Frames, readings: Readings) -> pd.DataFrame:
     """Every breach of a limit beyond its tolerance. A missing result where there is supply is one too."""
     grid = problem.grid
-    part = at_frames(frames.part, np.arange(len(frames.served)))
+    part = np.broadcast_to(frames.part, readings.vm.shape)
     places = {kind.name: (kind.elements(grid), part[:, kind.nodes(grid)].max(axis=2)) for kind in KINDS}
     found = [
         _rows(*places[name], name, breach.values, breach.allowed, breach.broken)
@@ -79,7 +77,7 @@ def find_violations(problem: Problem, frames: Frames, readings: Readings) -> pd.
     _, first_of_part = np.unique(missing["frame"] * len(grid.nodes) + missing["part"], return_index=True)
     found.append({name: column[first_of_part] for name, column in missing.items()})
     solved = (part >= 0) & ~(is_bus & ~np.isfinite(readings.vm))
-    rated = _conducting(problem, frames) & np.isfinite(grid.branches.rating).any(axis=1)
+    rated = both_ends(closed_after(grid, frames.operations)) & np.isfinite(grid.branches.rating).any(axis=1)
     rated = rated & (solved & is_bus)[:, grid.branches.node].any(axis=2)
     feeding = (roots(grid) | frames.masters) & solved[:, grid.units.node]
     for name, values, due in (
@@ -105,11 +103,6 @@ def _follower_violations(problem: Problem, frames: Frames, part: Ints) -> list[R
     ]
 
 
-def _conducting(problem: Problem, frames: Frames) -> Flags:
-    done = (compress(frames.operations, row) for row in frames.done)
-    return np.array([closed_after(problem.grid, operations).all(axis=1) for operations in done])
-
-
 def _rows(elements: Elements, part: Ints, quantity: str, values: Floats, limits: Floats, breached: Any) -> Rows:
     frame, row = np.nonzero(breached)
     columns = (frame, part[frame, row], elements.table[row], elements.index[row], np.full(len(row), quantity, object))
@@ -122,7 +115,7 @@ def _energy_violations(problem: Problem, schedule: Schedule, frames: Frames) -> 
     energy = problem.grid.stored_energy(np.arange(len(units)), schedule.output.real)
     allowed, tolerance = np.clip(energy, units.e_min, units.e_max), MW_TOLERANCE + ENERGY_TOLERANCE_SHARE * units.e_max
     breached = (np.abs(energy - allowed) > tolerance) & schedule.topology.units_on
-    part = np.broadcast_to(frames.part[:, units.node], energy.shape)
+    part = np.broadcast_to(frames.part[units.node], energy.shape)
     return pd.DataFrame(_rows(units, part, "e_mwh", energy, allowed, breached))
 
 
@@ -138,7 +131,7 @@ def validate(problem: Problem, schedule: Schedule, frames: Frames, replayed: Rep
     _, linear = measure(
         grid, topology.closed, sources, schedule.holding, schedule.served, np.nan_to_num(schedule.output)
     )
-    part, summaries = frames.part[0], []
+    part, summaries = frames.part, []
     for number in range(len(names) - 1):
         breached = found.frame[found.part == number].to_numpy()
         summaries.append(summarise_area(problem, topology.masters, part == number, replayed, linear.vm, breached))

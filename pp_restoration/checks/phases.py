@@ -51,7 +51,7 @@ class Verdict:
     @property
     def part(self) -> Ints:
         """Per node, the number of its energised part, and -1 if it is dark."""
-        return np.asarray(self.frames.part[0])
+        return self.frames.part
 
     @property
     def holds(self) -> bool:
@@ -83,7 +83,7 @@ class PhaseCheck:
 
     def __call__(self, schedule: Schedule) -> Verdict:
         problem, topology = self.problem.under(schedule.topology), schedule.topology
-        grid, frames = problem.grid, Frames.of(problem, [schedule])
+        grid, frames = problem.grid, Frames.of(problem, schedule)
         readings = self._measure(make_edits(self.net, problem, frames))
         is_live = live_phases(grid, topology.closed, topology.masters)[:, None] & BITS > 0
         readings = replace(readings, voltage=np.where(is_live, readings.voltage, np.nan))
@@ -97,7 +97,7 @@ class PhaseCheck:
         broken = np.array(unsolved.any(axis=0))
         for kind in KINDS:
             broken[kind.nodes(grid)[measured[kind.name].excess.any(axis=(0, 2))]] = True
-        part = frames.part[0]
+        part = frames.part
         return Verdict(frames, readings, measured, unsolved, (part >= 0) & np.isin(part, part[broken]))
 
     @cached_property

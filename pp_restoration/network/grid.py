@@ -34,7 +34,7 @@ class Elements:
     def among(self, table: str, indices: Iterable[int]) -> Flags:
         return (self.table == table) & np.isin(self.index, list(indices))
 
-    def by_table(self, rows: Flags | np.bool_) -> list[tuple[str, Flags]]:
+    def by_table(self, rows: Flags) -> list[tuple[str, Flags]]:
         """Each table that has some of `rows`, with those."""
         return [(table, rows & (self.table == table)) for table in dict.fromkeys(self.table[rows])]
 

@@ -19,10 +19,6 @@ class Operation(NamedTuple):
     element: int
     on: bool
 
-    @property
-    def column(self) -> str:
-        return state_column(self.table)
-
 
 def state_column(table: str) -> str:
     """The column that says whether an element of `table` is on."""

@@ -46,7 +46,7 @@ class Checked(NamedTuple):
 
 def check(net: pandapowerNet, problem: Problem, schedule: Schedule, phases: Verdict | None = None) -> Checked:
     """Replay every snapshot in pandapower. The sources' powers are then the ones that it found."""
-    frames = Frames.of(problem, [schedule])
+    frames = Frames.of(problem, schedule)
     edits = make_edits(net, problem, frames)
     replayed = replay(net, problem, frames, edits)
     power = replayed.readings.power

@@ -20,7 +20,7 @@ from pp_restoration.writeback.frames import Frames
 class Figures:
     def __init__(self, tables: Tables, problem: Problem, schedule: Schedule, frames: Frames) -> None:
         self.tables, self.problem, self.schedule, self.grid = tables, problem, schedule, problem.grid
-        self.time, self.part = problem.grid.timeline, frames.part[0]
+        self.time, self.part = problem.grid.timeline, frames.part
         self.area = area_names(frames)[self.part]
         self.unserved = unserved_mw(problem, schedule)
         self.cut_off = ~problem.fed & ~problem.damage.dark_before

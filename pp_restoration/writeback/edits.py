@@ -12,7 +12,7 @@ from pp_restoration.network.branches import TINY_REACTANCE, couplers_without_imp
 from pp_restoration.network.grid import Grid, Loads, Units
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.timeline import Timeline
-from pp_restoration.network.topology import Operation, usable_units
+from pp_restoration.network.topology import Operation, state_column, usable_units
 from pp_restoration.problem.problem import Problem
 from pp_restoration.writeback.cells import Cells
 from pp_restoration.writeback.frames import Frames
@@ -39,20 +39,15 @@ def at_frames(values: Objects, frames: Ints) -> Objects:
 def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
     grid, tables = problem.grid, Tables(net)
     cells = profile_cells(tables, grid.timeline)
-    moves = [(move, np.ones(1, bool)) for move in problem.damage.operations]
-    moves += zip(frames.operations, frames.done.T, strict=True)
-    for table, column in dict.fromkeys((move.table, move.column) for move, _ in moves):
-        ours = [(move.element, done == move.on) for move, done in moves if move.table == table]
-        states = np.column_stack(np.broadcast_arrays(*(state for _, state in ours)))
-        cells.append(Cells(table, column, np.array([element for element, _ in ours]), states))
+    cells += _switched([*problem.damage.operations, *frames.operations])
     cells += _idle_at_dead_buses(tables, problem, frames) + _mended(tables, frames) + resource_cells(grid)
 
     loads, units = grid.loads, grid.units
-    live = (frames.part[:, units.node] >= 0) & usable_units(grid)
+    live = (frames.part[units.node] >= 0) & usable_units(grid)
     is_gen = units.table == "gen"
     follows = live & ~(units.is_root | frames.masters | frames.holding)
     warm = loads.demand / problem.surge
-    cells += _powers(tables, problem, loads, warm, frames.served, frames.part[:, loads.node] >= 0)
+    cells += _powers(tables, problem, loads, warm, frames.served, frames.part[loads.node] >= 0)
     cells += _powers(tables, problem, units, units.set_point, frames.output, follows & ~is_gen)
     cells += _powers(tables, problem, units, units.set_point, frames.output.real + 0j, live & frames.holding & is_gen)
     # pandapower's only slack besides the ext_grid is a gen, and its only unit with fixed P and Q is an sgen.
@@ -60,7 +55,7 @@ def make_edits(net: pandapowerNet, problem: Problem, frames: Frames) -> Edits:
     cells += _flags(units, "slack", frames.masters & is_gen, True)
     cells += _flags(units, "in_service", replaced["gen"] | replaced["sgen"], False)
     stand_ins = {
-        table: _stand_ins(problem.grid, table, when, frames.output) for table, when in replaced.items() if when.any()
+        table: _stand_ins(problem.grid, table, which, frames.output) for table, which in replaced.items() if which.any()
     }
     return Edits(cells, stand_ins)
 
@@ -93,7 +88,7 @@ def _idle_at_dead_buses(tables: Tables, problem: Problem, frames: Frames) -> lis
     # The other two windings of a trafo3w still work, so it stays in service while its star point is live.
     stars = nodes.among("trafo3w", branches.index[conduits & (branches.table == "trafo3w")])
     if stars.any():
-        cells.append(Cells("trafo3w", "in_service", nodes.index[stars], frames.part[:, stars] >= 0))
+        cells.append(Cells("trafo3w", "in_service", nodes.index[stars], frames.part[None, stars] >= 0))
     return cells
 
 
@@ -115,10 +110,19 @@ def ties_without_reactance(tables: Tables, operations: list[Operation]) -> Flags
     return switched_in & (tables.number("line", "x_ohm_per_km") == 0)
 
 
-def _flags(units: Units, column: str, when: Flags, value: bool) -> list[Cells]:
+def _switched(moves: list[Operation]) -> list[Cells]:
+    cells = []
+    for table in dict.fromkeys(move.table for move in moves):
+        ours = [move for move in moves if move.table == table]
+        elements, states = np.array([move.element for move in ours]), np.array([[move.on for move in ours]])
+        cells.append(Cells(table, state_column(table), elements, states))
+    return cells
+
+
+def _flags(units: Units, column: str, which: Flags, value: bool) -> list[Cells]:
     return [
-        Cells(table, column, units.index[rows], when[:, rows] == value)
-        for table, rows in units.by_table(when.any(axis=0))
+        Cells(table, column, units.index[rows], np.full((1, rows.sum()), value))
+        for table, rows in units.by_table(which)
     ]
 
 
@@ -149,15 +153,15 @@ def _powers(
     return cells
 
 
-def _stand_ins(grid: Grid, table: str, when: Flags, output: Complexes) -> dict[str, Objects]:
-    rows = np.flatnonzero(when.any(axis=0))
+def _stand_ins(grid: Grid, table: str, which: Flags, output: Complexes) -> dict[str, Objects]:
+    rows = np.flatnonzero(which)
     labels = [grid.units.label(row) for row in rows]
     power = np.nan_to_num(output[:, rows])
     columns: dict[str, Objects] = {
         "name": np.array([[f"stand-in for {label}" for label in labels]], object),
         "stands_in_for": np.array([labels], object),
         "bus": grid.nodes.index[grid.units.node[rows]][None],
-        "in_service": when[:, rows],
+        "in_service": np.ones((1, len(rows)), bool),
         "scaling": np.ones((1, len(rows))),
         "p_mw": power.real,
     }

@@ -1,4 +1,4 @@
-"""States of the grid to be written into a net: the snapshots of a plan, or the steps of its switching order."""
+"""A schedule as it is written into a net, with one frame for each snapshot."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,34 +13,20 @@ from pp_restoration.problem.problem import Problem
 
 @dataclass(frozen=True)
 class Frames:
-    """Arrays are frame by element, or have one row that holds for all frames."""
+    """The powers are frame by element. All else holds for all frames."""
 
     operations: list[Operation]  # those that follow the isolation
-    done: Flags
-    part: Ints  # per node, the number of its energised part, and -1 if it is dark
+    part: Ints  # per node, the number of its energised part, and -1 if it is dark. Those on the grid come first.
     masters: Flags
     holding: Flags
     served: Complexes
     output: Complexes
 
     @classmethod
-    def of(cls, problem: Problem, schedules: list[Schedule]) -> Self:
-        grid = problem.grid
-        moves = [[move for _, move in operations(grid, problem.gates.closed, s.topology.closed)] for s in schedules]
-        every = list(dict.fromkeys(move for some in moves for move in some))
-        part = np.full((len(schedules), len(grid.nodes)), -1)
-        for row, schedule in zip(part, schedules, strict=True):
-            closed, masters = schedule.topology.closed, schedule.topology.masters
-            for number, nodes in enumerate(
-                [*live_parts(grid, closed, roots(grid)), *live_parts(grid, closed, masters)]
-            ):
-                row[nodes] = number
-        return cls(
-            every,
-            np.array([[move in some for move in every] for some in map(set, moves)], bool),
-            part,
-            np.array([schedule.topology.masters for schedule in schedules]),
-            np.array([schedule.holding for schedule in schedules]),
-            np.vstack([schedule.served for schedule in schedules]),
-            np.vstack([schedule.output for schedule in schedules]),
-        )
+    def of(cls, problem: Problem, schedule: Schedule) -> Self:
+        grid, closed, masters = problem.grid, schedule.topology.closed, schedule.topology.masters
+        moves = dict.fromkeys(move for _, move in operations(grid, problem.gates.closed, closed))
+        part = np.full(len(grid.nodes), -1)
+        for number, nodes in enumerate([*live_parts(grid, closed, roots(grid)), *live_parts(grid, closed, masters)]):
+            part[nodes] = number
+        return cls(list(moves), part, masters, schedule.holding, schedule.served, schedule.output)

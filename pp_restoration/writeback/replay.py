@@ -49,7 +49,7 @@ def replay(net: pandapowerNet, problem: Problem, frames: Frames, edits: Edits) -
             pending += np.array_split(batch, 2)
         else:
             # One part without a solution blanks all results, so run each part alone.
-            part, in_service = at_frames(frames.part, batch)[0], stack.bus.in_service.copy()
+            part, in_service = frames.part, stack.bus.in_service.copy()
             for number in range(part.max() + 1):
                 stack.bus["in_service"] = in_service & np.isin(part[: len(net.bus)], [number, -1])
                 if run_power_flow(stack):
@@ -112,16 +112,13 @@ def _read(
         into.notes.append(OWN_START)
 
     units = grid.units
-    is_source = (
-        (units.is_root | at_frames(frames.masters | frames.holding, batch)) & nodes[units.node] & units.in_service
-    )
+    is_source = (units.is_root | frames.masters | frames.holding) & nodes[units.node] & units.in_service
     stand_ins = {label: row for row, label in enumerate(first.gen.get("stands_in_for", ()))}
-    for unit in np.flatnonzero(is_source.any(axis=0) & (units.table != "xward")):
+    for unit in np.flatnonzero(is_source & (units.table != "xward")):
         table = "ext_grid" if units.table[unit] == "ext_grid" else "gen"
-        row = (
-            first[table].index.get_loc(units.index[unit])
-            if units.table[unit] == table
-            else stand_ins[units.label(unit)]
-        )
+        if units.table[unit] == table:
+            row = first[table].index.get_loc(units.index[unit])
+        else:
+            row = stand_ins[units.label(unit)]
         p_mw, q_mvar = stack[f"res_{table}"][["p_mw", "q_mvar"]].to_numpy(float)[row :: len(first[table])].T
-        readings.power[batch, unit] = np.where(is_source[:, unit], p_mw + 1j * q_mvar, complex(np.nan, np.nan))
+        readings.power[batch, unit] = p_mw + 1j * q_mvar
