@@ -196,7 +196,8 @@ def _run_of_acts(run: pd.DataFrame, outages: dict[str, list[int]]) -> str:
         opens = (run.table == "switch") & ~run.element.isin(outages.get("switch", []))
         how = f" by opening {_by_table(run[opens])}" if opens.any() else ""
         return f"Isolate {_by_table(run[~opens])}{how}. plan.sheet names the switches and places."
-    settings = [f"{row.table} {row.element} to {rounded(row.p_mw)}" for row in run[run.p_mw != 0].itertuples()]
+    to = "down to" if action == "shed" else "to"
+    settings = [f"{row.table} {row.element} {to} {rounded(row.p_mw)}" for row in run[run.p_mw != 0].itertuples()]
     clauses = [f"all of {_by_table(run[run.p_mw == 0])}"] if (run.p_mw == 0).any() else []
     clauses += [listing(settings, _MOST_NAMED)] if settings else []
     return f"{action.capitalize()} {'; '.join(clauses)}."

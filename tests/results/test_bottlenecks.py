@@ -106,6 +106,15 @@ def test_the_remedy_for_a_unit_with_only_sn_mva_names_max_p_mw(grid_forming):
     assert "set controllable and max_p_mw: sgen 0" in ppr.restore(net, GRID_LOST).dark_zones.remedy[1]
 
 
+def test_easing_brings_back_no_more_than_is_unserved_where_a_contract_makes_up_its_cuts():
+    """1 MW leave 0.08 MWh of the first step uncovered, of which the second has room for 0.05. Easing gives 0.1 MW."""
+    net = island([1.0])
+    net.load["dr_program"], net.load["dr_up"] = "shiftable", 0.1
+    plan = ppr.restore(net, GRID_LOST, profiles=profile(load={0: [1.08, 0.5]}))
+    assert plan.unserved_mwh == pytest.approx(0.03, abs=1e-3)
+    assert plan.bottlenecks.gain_mwh.tolist() == pytest.approx([0.03], abs=1e-3)
+
+
 def test_pv_at_night_is_not_blamed_on_its_columns():
     net = feeder([1.0])
     pp.create_sgen(net, 1, 2.0, sn_mva=2.0, scaling=0.0)

@@ -25,7 +25,7 @@ def test_the_printed_plan_names_who_is_not_served_and_what_binds():
     net.load["priority"], net.load["name"] = [9.0, 3.0, 2.0, 1.0], ["Clinic", "Pump", "Mill", "Barn"]
     text = " ".join(str(ppr.restore(net, GRID_LOST)).split())
     assert "2 loads without supply and 1 load served in part" in text
-    assert "2-4 Shed all of load 2, 3; load 1 to 200 kW." in text
+    assert "2-4 Shed all of load 2, 3; load 1 down to 200 kW." in text
     assert "load 1 (Pump) at bus 2, priority 3: 200 kW of 400 kW" in text
     assert "Sgen 0 is at its P limit of 1 MW. Easing this by 10 % would bring back about 100 kW." in text
 

@@ -36,7 +36,8 @@ class Bottleneck(NamedTuple):
 def find_bottlenecks(problem: Problem, schedule: Schedule) -> list[Bottleneck]:
     """The largest gain first."""
     grid, unserved = problem.grid, unserved_mw(problem, schedule)
-    short = (grid.timeline.hours @ unserved > NOTICEABLE_MW * grid.timeline.step_h) & (problem.worth > 0)
+    unserved_mwh = grid.timeline.hours @ unserved
+    short = (unserved_mwh > NOTICEABLE_MW * grid.timeline.step_h) & (problem.worth > 0)
     if not (short & grid.nodes.alive[grid.loads.node]).any():
         return []
     wider, found = reach(problem, schedule.topology), list[Bottleneck]()
@@ -46,7 +47,9 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> list[Bottleneck]:
             snapshots, hours = _typical(missing, grid.timeline.hours, int(part.sum()))
             if (headroom := Headroom(problem, schedule, wider, part, snapshots)).solved:
                 leeway = Leeway(problem, schedule, wider, part, snapshots, hours)
-                found += _bottlenecks(Gains(problem, schedule, leeway, headroom))
+                # The estimate counts a cut under contract as missing, although it is made up in another step.
+                most_mwh = float(unserved_mwh @ (short & part[grid.loads.node]))
+                found += _bottlenecks(Gains(problem, schedule, leeway, headroom), most_mwh)
     return sorted(found, key=lambda bottleneck: -bottleneck.gain_mwh)
 
 
@@ -62,7 +65,7 @@ def _typical(missing: Floats, hours: Floats, nodes: int) -> tuple[Ints, Floats]:
     return typical, np.array([hours[group] @ missing[group] for group in groups]) / missing[typical]
 
 
-def _bottlenecks(gains: Gains) -> Iterator[Bottleneck]:
+def _bottlenecks(gains: Gains, most_mwh: float) -> Iterator[Bottleneck]:
     # Easing the voltage limit of one bus would only move the trouble next door, so all of them count as one.
     keys = [row.what._replace(table="", element=0) if row.what.quantity == "vm_pu" else row.what for row in gains.rows]
     base = gains.outcome(np.zeros(len(keys), bool))
@@ -73,7 +76,7 @@ def _bottlenecks(gains: Gains) -> Iterator[Bottleneck]:
     gain = {key: max(gains.outcome(np.array([other == key for other in keys])).mwh - base.mwh, 0.0) for key in found}
     for key, bottleneck in found.items():
         if gain[key] >= _MINOR * max(gain.values()) or not np.isnan(bottleneck.needed):
-            yield bottleneck._replace(gain_mwh=gain[key])
+            yield bottleneck._replace(gain_mwh=min(gain[key], most_mwh))
 
 
 def _against_lumps(gains: Gains, base: Outcome) -> list[tuple[int, Bottleneck]]:
