@@ -62,7 +62,10 @@ class SmallGrid:
         return flow.room(-sum(flow.at(bus) * power for bus, power in self.loads.values())[:, None]).min() >= -_FEASIBLE
 
     def most_served(self, part, shares):
-        """The largest weighted load with each load's share within `shares[load]`, or None if no dispatch holds."""
+        """The largest weighted load with each load's share within `shares[load]`, or None if no dispatch holds.
+
+        It fails the test where the optimiser does not converge, since its answer would then prove nothing.
+        """
         flow = _Flow(self, part)
         followers = [unit for unit, bus in self.bus_of.items() if bus in part.buses and unit != part.source]
         columns = [-flow.at(self.loads[load][0]) * self.loads[load][1] for load in shares]
@@ -72,26 +75,52 @@ class SmallGrid:
         injection, bounds = np.column_stack([*columns, 0 * flow.at(part.buses[0])]), np.array([*bounds, (0, 1)], float)
         worth = np.pad([self.worth[load] for load in shares], (0, len(bounds) - len(shares)))
 
-        def room(x):
-            return flow.room(injection @ x[:, None])[:, 0]
-
-        def slopes(x):
-            values = flow.room(injection @ np.column_stack([x, x[:, None] + _STEP * np.eye(len(x))]))
-            return (values[:, 1:] - values[:, :1]) / _STEP
+        def room(points):
+            return flow.room(injection @ points)
 
         idle = np.clip(0, *bounds.T)
         full = np.where(worth > 0, bounds[:, 1], idle)
-        if room(full).min() >= -_FEASIBLE:
+        if room(full[:, None]).min() >= -_FEASIBLE:
             return worth @ full
-        limits = {"type": "ineq", "fun": room, "jac": slopes}
-        for start in (idle, bounds.mean(axis=1)):
-            options = {"ftol": 1e-9, "maxiter": 40}
-            x = minimize(
-                lambda x: -worth @ x, start, jac=lambda _: -worth, bounds=bounds, constraints=limits, options=options
-            ).x
-            if room(x).min() >= -_FEASIBLE:
-                return worth @ x
-        return None
+        best = _maximise(worth, room, idle, bounds)
+        if not _is_solved(best, room):
+            # A failure does not show that nothing holds. The dispatch with the most room does, or is a better start.
+            roomiest = _with_most_room(room, idle, bounds)
+            if room(roomiest[:, None]).min() < -_FEASIBLE:
+                return None
+            best = _maximise(worth, room, roomiest, bounds)
+        assert _is_solved(best, room), best.message
+        return worth @ best.x
+
+
+def _maximise(worth, room, start, bounds):
+    """`room` takes a column for each point, and none of its rows may be negative."""
+
+    def slopes(x):
+        values = room(np.column_stack([x, x[:, None] + _STEP * np.eye(len(x))]))
+        return (values[:, 1:] - values[:, :1]) / _STEP
+
+    limits = {"type": "ineq", "fun": lambda x: room(x[:, None])[:, 0], "jac": slopes}
+    options = {"ftol": 1e-9, "maxiter": 60}
+    return minimize(
+        lambda x: -worth @ x, start, jac=lambda _: -worth, bounds=bounds, constraints=limits, options=options
+    )
+
+
+def _is_solved(result, room):
+    return result.success and room(result.x[:, None]).min() >= -_FEASIBLE
+
+
+def _with_most_room(room, start, bounds):
+    """A last variable is the least room of all limits."""
+
+    def beyond_the_least(points):
+        return room(points[:-1]) - points[-1]
+
+    start = np.append(start, room(start[:, None]).min())
+    result = _maximise(np.eye(len(start))[-1], beyond_the_least, start, [*bounds, (None, None)])
+    assert _is_solved(result, beyond_the_least), result.message
+    return result.x[:-1]
 
 
 class _Flow:
