@@ -1,6 +1,5 @@
 """Public nets whose best restoration is known, and the bundled studies."""
 
-from functools import cache
 from itertools import combinations, product
 
 import networkx as nx
@@ -11,18 +10,13 @@ from pytest import approx
 import pp_restoration as ppr
 from tests.support import physics, wiring
 from tests.support.islands import GRID_LOST, close_to, island
-from tests.support.nets import clone, set_cells
+from tests.support.nets import set_cells
 from tests.support.promises import broken_promises, checked_restore, written
+from tests.support.public_nets import public_net, simbench_rural
 from tests.support.small_opf import Part, SmallGrid
 
-case33bw = cache(pn.case33bw)
 # From AC power flows on all spanning trees of case33bw: after any other line, every load can be restored.
 BEYOND_FULL_RESTORATION = (0, 1, 28)
-
-
-@cache
-def simbench_rural():
-    return pytest.importorskip("simbench").get_simbench_net("1-MV-rural--0-sw")
 
 
 def closings(plan):
@@ -30,7 +24,7 @@ def closings(plan):
 
 
 def test_mv_oberrhein_comes_back_in_full_with_three_closings():
-    plan = checked_restore(pn.mv_oberrhein(), {"line": [0, 97, 175]})
+    plan = checked_restore(public_net("mv_oberrhein"), {"line": [0, 97, 175]})
     assert (plan.cut_off_mwh, plan.unserved_mwh) == close_to((11.934, 0))
     assert closings(plan) <= 3
 
@@ -38,25 +32,26 @@ def test_mv_oberrhein_comes_back_in_full_with_three_closings():
 @pytest.mark.parametrize("shedding", ["continuous", "none"])
 @pytest.mark.parametrize("line", [70, 181])
 def test_mv_oberrhein_comes_back_in_full_where_load_must_move_between_sound_feeders(line, shedding):
-    plan = checked_restore(pn.mv_oberrhein(), {"line": [line]}, shedding=shedding)
+    plan = checked_restore(public_net("mv_oberrhein"), {"line": [line]}, shedding=shedding)
     assert plan.cut_off_mwh > 1
     assert plan.unserved_mwh == close_to(0)
 
 
-@pytest.mark.parametrize(("make", "bus"), [(pn.case14, 6), (pn.ieee_european_lv_asymmetric, 429)])
-def test_a_damaged_bus_whose_branches_make_runpp_diverge(make, bus):
+@pytest.mark.parametrize(("name", "bus"), [("case14", 6), ("ieee_european_lv_asymmetric", 429)])
+def test_a_damaged_bus_whose_branches_make_runpp_diverge(name, bus):
     """Bus 6 joins three transformers, and bus 429 two lines of 8 cm. Neither has load at or behind it."""
-    assert checked_restore(make(), {"bus": [bus]}).unserved_mwh == close_to(0)
+    assert checked_restore(public_net(name), {"bus": [bus]}).unserved_mwh == close_to(0)
 
 
 def test_a_meshed_grid_that_no_dispatch_can_mend_gets_a_plan_that_holds():
-    plan = checked_restore(pn.case14(), {"line": [1, 5, 12], "bus": [4], "trafo": [4]}, time_limit_s=0)
+    plan = checked_restore(public_net("case14"), {"line": [1, 5, 12], "bus": [4], "trafo": [4]}, time_limit_s=0)
     assert plan.ac.ok
 
 
 def can_restore_all(line, count):
     """Whether any spanning tree of case33bw with `count` ties and without `line` holds in AC."""
-    grid, lines = SmallGrid(case33bw()), case33bw().line
+    net = public_net("case33bw")
+    grid, lines = SmallGrid(net), net.line
     intact, ties = set(lines.index[lines.in_service]) - {line}, lines.index[~lines.in_service]
     for closed, opened in product(combinations(ties, count), combinations(intact, count - 1)):
         tree = tuple(intact.union(closed).difference(opened))
@@ -68,7 +63,7 @@ def can_restore_all(line, count):
 
 @pytest.mark.parametrize("line", [line for line in range(32) if line not in BEYOND_FULL_RESTORATION])
 def test_case33bw_comes_back_in_full_with_no_more_closings_than_needed(line):
-    plan = checked_restore(case33bw(), {"line": [line]}, shedding="none", time_limit_s=None)
+    plan = checked_restore(public_net("case33bw"), {"line": [line]}, shedding="none", time_limit_s=None)
     assert plan.unserved_mwh == 0
     assert closings(plan) == next(count for count in range(1, 6) if can_restore_all(line, count))
     assert closings(plan) == {2: 2, 9: 1}.get(line, closings(plan))
@@ -77,7 +72,7 @@ def test_case33bw_comes_back_in_full_with_no_more_closings_than_needed(line):
 
 @pytest.mark.parametrize("line", BEYOND_FULL_RESTORATION)
 def test_case33bw_comes_back_in_part_where_no_spanning_tree_holds(line):
-    plan = checked_restore(case33bw(), {"line": [line]}, shedding="none", mip_gap=0.1)
+    plan = checked_restore(public_net("case33bw"), {"line": [line]}, shedding="none", mip_gap=0.1)
     assert plan.unserved_mwh > 0
     assert (plan.restored_share > 0) == (line != 0)  # No tie leads around the first line.
 
@@ -99,13 +94,11 @@ def test_cigre_mv_forms_islands_when_the_grid_is_lost():
 
 
 def test_simbench_rural_forms_islands_when_both_transformers_are_lost():
-    assert_islands_form(
-        clone(simbench_rural()), ["Biomass_MV", "Hydro_MV"], {"trafo": [0, 1]}, mip_gap=0.2, time_limit_s=None
-    )
+    assert_islands_form(simbench_rural(), ["Biomass_MV", "Hydro_MV"], {"trafo": [0, 1]}, mip_gap=0.2, time_limit_s=None)
 
 
 def test_simbench_rural_is_restored_for_a_day_of_its_own_profiles():
-    net = clone(simbench_rural())
+    net = simbench_rural()
     net.profiles = {
         name: frame.iloc[96 * 180 : 96 * 181].reset_index(drop=True) for name, frame in net.profiles.items()
     }

@@ -13,6 +13,7 @@ from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 
 import pp_restoration as ppr
 from pp_restoration import RestorationControl
+from tests.support.public_nets import simbench_rural
 
 OUTAGE = {"line": [0]}
 DEMAND = [0.3, 0.4, 0.5, 0.2, 0.6, 0.1]
@@ -215,7 +216,7 @@ def test_bad_input_is_named_and_adds_no_controller(net, arguments, named):
 
 def test_a_simbench_net_logs_the_plans_own_figures():
     simbench = pytest.importorskip("simbench")
-    net = simbench.get_simbench_net("1-MV-rural--0-sw")
+    net = simbench_rural()
     net.profiles = {name: frame.iloc[40:48].reset_index(drop=True) for name, frame in net.profiles.items()}
     simbench.apply_const_controllers(net, simbench.get_absolute_values(net, profiles_instead_of_study_cases=True))
     net.sgen["grid_forming"] = net.sgen.type == "Biomass_MV"

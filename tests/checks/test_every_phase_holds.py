@@ -1,7 +1,6 @@
 """Plans keep their limits in each phase, and shed no more than that takes. The answers are worked out by hand."""
 
 import pandapower as pp
-import pandapower.networks as pn
 import pandas as pd
 import pytest
 
@@ -9,6 +8,7 @@ import pp_restoration as ppr
 from pp_restoration.cli import main
 from tests.support.dss import KV, drawn_kw, line, load, replayed, switch, two_ways, voltages, write
 from tests.support.nets import add_line, empty_net
+from tests.support.public_nets import public_net
 
 MAIN = {"line": ["main"]}
 LOADS = ("load.a", "load.b", "load.c")
@@ -162,7 +162,7 @@ def test_runpp_3ph_checks_an_island_beside_the_grid():
 
 
 def test_the_european_feeder_shows_what_runpp_3ph_finds():
-    net = pn.ieee_european_lv_asymmetric()
+    net = public_net("ieee_european_lv_asymmetric")
     plan = ppr.restore(net, {"line": [400]}, three_phase=True)
     pp.runpp_3ph(net, numba=False)
     assert plan.ac.ok

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pandas as pd
 import pytest
 from pandapower.toolbox import reindex_buses, reindex_elements
 
 from tests.network.nets import assert_agrees_with_pandapower, change, every_element
+from tests.support.public_nets import public_net
 
 TAP2 = {"tap2_side": "lv", "tap2_neutral": 0, "tap2_pos": -2, "tap2_step_percent": 1.0, "tap2_step_degree": 20.0}
 INJECTIONS = ["load", "sgen", "gen", "storage", "motor", "asymmetric_load", "asymmetric_sgen", "shunt", "ward", "xward"]
@@ -176,4 +176,4 @@ def test_indices_with_gaps_in_any_order():
 @pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")
 @pytest.mark.parametrize("name", ["mv_oberrhein", "example_multivoltage", "case14", "create_cigre_network_lv"])
 def test_public_nets(name):
-    assert_agrees_with_pandapower(getattr(pn, name)())
+    assert_agrees_with_pandapower(public_net(name))

@@ -3,7 +3,6 @@
 import re
 
 import pandapower as pp
-import pandapower.networks as pn
 import pytest
 
 import pp_restoration as ppr
@@ -11,6 +10,7 @@ from tests.support import physics, wiring
 from tests.support.islands import GRID_LOST, close_to, island
 from tests.support.nets import LOSSLESS, add_battery, add_generator, add_line, add_tie, clone, feeder, profile
 from tests.support.promises import written
+from tests.support.public_nets import public_net
 from tests.support.random_nets import random_case
 
 SETTING = re.compile(r"(\w+) (\d+) to (\S+) MW(?: and (\S+) Mvar)?")
@@ -80,7 +80,7 @@ def test_the_order_is_safe_on_random_nets(seed):
 
 
 def test_the_order_is_safe_on_mv_oberrhein():
-    assert followed(pn.mv_oberrhein(), {"line": [0, 97, 175]}).restored_mw.iloc[-1] == close_to(11.934)
+    assert followed(public_net("mv_oberrhein"), {"line": [0, 97, 175]}).restored_mw.iloc[-1] == close_to(11.934)
 
 
 def test_a_feeder_is_split_before_its_two_halves_are_picked_up():

@@ -25,7 +25,9 @@ def empty_net():
 def clone(net):
     """A copy with its own tables. Several times faster than `deepcopy`, since objects in cells are shared."""
     twin = copy.copy(net)
-    dict.update(twin, {name: value.copy() for name, value in net.items() if isinstance(value, pd.DataFrame | dict)})
+    tables = (name for name, value in net.items() if isinstance(value, pd.DataFrame | dict))
+    # A third of the tables are pandapower's templates for results, which nothing edits.
+    dict.update(twin, {name: net[name].copy() for name in tables if not name.startswith("_empty")})
     twin.std_types.update({kind: dict(types) for kind, types in net.std_types.items()})
     return twin
 
