@@ -13,6 +13,8 @@ from tests.support.physics import p_range, q_range
 from tests.support.wiring import cell
 
 _STEP, _FEASIBLE = 1e-7, 1e-6
+# The sweeps of a flow. It has settled if as many again move no voltage by more than this.
+_SWEEPS, _SETTLED_PU = 14, 1e-4
 
 
 class Part(NamedTuple):
@@ -64,7 +66,7 @@ class SmallGrid:
     def most_served(self, part, shares):
         """The largest weighted load with each load's share within `shares[load]`, or None if no dispatch holds.
 
-        It fails the test where the optimiser does not converge, since its answer would then prove nothing.
+        It fails the test where the optimiser or the flow does not converge, since the answer would then prove nothing.
         """
         flow = _Flow(self, part)
         followers = [unit for unit, bus in self.bus_of.items() if bus in part.buses and unit != part.source]
@@ -78,18 +80,21 @@ class SmallGrid:
         def room(points):
             return flow.room(injection @ points)
 
+        def is_optimum(result):
+            return _is_solved(result, room) and flow.settles(injection @ result.x[:, None])
+
         idle = np.clip(0, *bounds.T)
         full = np.where(worth > 0, bounds[:, 1], idle)
         if room(full[:, None]).min() >= -_FEASIBLE:
             return worth @ full
         best = _maximise(worth, room, idle, bounds)
-        if not _is_solved(best, room):
+        if not is_optimum(best):
             # A failure does not show that nothing holds. The dispatch with the most room does, or is a better start.
             roomiest = _with_most_room(room, idle, bounds)
             if room(roomiest[:, None]).min() < -_FEASIBLE:
                 return None
             best = _maximise(worth, room, roomiest, bounds)
-        assert _is_solved(best, room), best.message
+        assert is_optimum(best), best.message
         return worth @ best.x
 
 
@@ -101,7 +106,8 @@ def _maximise(worth, room, start, bounds):
         return (values[:, 1:] - values[:, :1]) / _STEP
 
     limits = {"type": "ineq", "fun": lambda x: room(x[:, None])[:, 0], "jac": slopes}
-    options = {"ftol": 1e-9, "maxiter": 60}
+    # The aim is scaled to about 1, and held no tighter than the differences that give the slopes allow.
+    worth, options = worth / (worth.max() or 1), {"ftol": _STEP, "maxiter": 60}
     return minimize(
         lambda x: -worth @ x, start, jac=lambda _: -worth, bounds=bounds, constraints=limits, options=options
     )
@@ -148,13 +154,16 @@ class _Flow:
     def at(self, bus):
         return (self.buses == bus).astype(complex)
 
-    def run(self, injections):
+    def run(self, injections, sweeps=_SWEEPS):
         v, others, given = np.full(injections.shape, complex(self.v_set)), self.unloaded, injections[~self.root]
-        for _ in range(14):
+        for _ in range(sweeps):
             others = self.unloaded + self.z @ (given / others).conj()
         v[~self.root] = others
         source = (self.v_set * (self.y[self.root] @ v).conj() - injections[self.root])[0]
         return np.abs(v), np.abs(self.into @ v), source
+
+    def settles(self, injections):
+        return np.abs(self.run(injections)[0] - self.run(injections, 2 * _SWEEPS)[0]).max() < _SETTLED_PU
 
     def room(self, injections):
         """How far each limit is from being broken."""
