@@ -145,11 +145,15 @@ def html_of(headline: str, sections: dict[str, list[str]]) -> str:
 
 
 def _headline(plan: PlanData) -> str:
-    if not plan.ac.ok:
-        return f"{outcome(plan)} It FAILS in AC."
-    if not plan.sheet.ac_ok.all():
-        return f"{outcome(plan)} It holds in AC, but the state after act {plan.sheet.ac_ok.idxmin()} does not."
-    return f"{outcome(plan)} It holds in AC."
+    return f"{outcome(plan)} {verdict(plan.ac.ok, plan.sheet)}"
+
+
+def verdict(ac_ok: bool, sheet: pd.DataFrame) -> str:
+    if not ac_ok:
+        return "It FAILS in AC."
+    if not sheet.ac_ok.all():
+        return f"It holds in AC, but the state after act {sheet.ac_ok.idxmin()} does not."
+    return "It holds in AC."
 
 
 def _with_unit(mega: float, unit: str) -> str:

@@ -188,6 +188,8 @@ class _Walk:
         for move in route.side_moves(live):
             yield move, self._planned
         if not due:
+            # In a mesh, each repaired branch shifts the flows, and neither the old nor the new dispatch may suit them.
+            yield from ((move, self._interim) for move in route.side_moves(live))
             return
         # A transfer that has dark load of its own beyond it may make room as well.
         for pickup in others:

@@ -97,6 +97,8 @@ def _sequences(before: PlannedStage | None, stage: PlannedStage) -> Iterator[Seq
         sequence, state = _openings(before, stage, last)
         yield sequence
         start = start.shared_with(stage.state)
+    back += (dead_lines := _still_dead(before, stage))
+    start = start.after(grid, dead_lines)
     # What changes no branch end, as on a line that is still out of service, can be done first.
     seen = operations(start.set_in(grid), read_gates(start.set_in(grid)).closed, stage.schedule.topology.closed)
     unseen = set(start.operations_to(grid, stage.state)) - {move for _, move in seen}
@@ -106,6 +108,16 @@ def _sequences(before: PlannedStage | None, stage: PlannedStage) -> Iterator[Seq
     problem = _standing(stage.problem, start.set_in(grid))
     settings = _as_set(problem.at(np.array([snapshot])), before, last)
     yield switching_sequence(problem, stage.schedule, snapshot, running, first, settings)
+
+
+def _still_dead(before: PlannedStage, stage: PlannedStage) -> list[Operation]:
+    """The repaired lines that open switches keep dead. They are handed back before any switch closes onto them."""
+    grid, lit = stage.problem.grid, before.problem.energised(before.schedule.topology)
+    repaired = grid.branches.among("line", before.problem.damage.elements.get("line", [])) & stage.state.in_service
+    attached = read_gates(before.state._replace(in_service=stage.state.in_service).set_in(grid)).closed
+    dead = ~(attached & lit[grid.branches.node]).any(axis=1) & ~grid.branches.switchable
+    is_zoned = stage.problem.options.isolation == "switches"
+    return [Operation("line", int(index), True) for index in grid.branches.index[repaired & dead & is_zoned]]
 
 
 def _openings(before: PlannedStage, stage: PlannedStage, last: int) -> tuple[Sequence, Positions]:
