@@ -15,6 +15,7 @@ from tests.support.wiring import cell
 _STEP, _FEASIBLE = 1e-7, 1e-6
 # The sweeps of a flow. It has settled if as many again move no voltage by more than this.
 _SWEEPS, _SETTLED_PU = 14, 1e-4
+_SHORT_STEPS = 5
 
 
 class Part(NamedTuple):
@@ -93,7 +94,7 @@ class SmallGrid:
             roomiest = _with_most_room(room, idle, bounds)
             if room(roomiest[:, None]).min() < -_FEASIBLE:
                 return None
-            best = _maximise(worth, room, roomiest, bounds)
+            best = _in_short_steps(worth, room, roomiest, bounds)
         assert is_optimum(best), best.message
         return worth @ best.x
 
@@ -111,6 +112,15 @@ def _maximise(worth, room, start, bounds):
     return minimize(
         lambda x: -worth @ x, start, jac=lambda _: -worth, bounds=bounds, constraints=limits, options=options
     )
+
+
+def _in_short_steps(worth, room, start, bounds):
+    """A long step can land where the flow does not settle, and where its limits only seem to hold."""
+    reach = np.ptp(bounds, axis=1) / _SHORT_STEPS
+    for _ in range(_SHORT_STEPS):
+        nearby = np.clip(np.column_stack([start - reach, start + reach]), bounds[:, :1], bounds[:, 1:])
+        start = _maximise(worth, room, start, nearby).x
+    return _maximise(worth, room, start, bounds)
 
 
 def _is_solved(result, room):
