@@ -5,7 +5,7 @@ from itertools import groupby
 
 import pandas as pd
 
-from pp_restoration.results.printing import STATUS, damage, worst_violations
+from pp_restoration.results.printing import STATUS, damage, verdict, worst_violations
 from pp_restoration.results.recovery import RecoveryData
 from pp_restoration.results.words import NOTICEABLE_MW, counted, label, listing, rounded
 
@@ -21,11 +21,7 @@ def outcome(recovery: RecoveryData) -> str:
 
 
 def headline(recovery: RecoveryData) -> str:
-    if not recovery.ac.ok:
-        return f"{outcome(recovery)} It FAILS in AC."
-    if not recovery.sheet.ac_ok.all():
-        return f"{outcome(recovery)} It holds in AC, but not after act {recovery.sheet.ac_ok.idxmin()}."
-    return f"{outcome(recovery)} It holds in AC."
+    return f"{outcome(recovery)} {verdict(recovery.ac.ok, recovery.sheet)}"
 
 
 def hours(time_h: float) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandapower as pp
+import pandapower.networks as pn
 import pytest
 
 import pp_restoration as ppr
@@ -271,3 +272,13 @@ def test_a_repair_begins_a_stage_even_if_nothing_can_be_switched():
     repair_h = {"line": 3.0, "ext_grid": 1.0}
     recovery = ppr.recover(net, {"line": [0], "ext_grid": [0]}, repair_h=repair_h, isolation="switches")
     assert recovery.stages.damaged.tolist() == [["line:0", "ext_grid:0"], ["line:0"]]
+
+
+def test_a_repaired_line_is_handed_back_before_a_switch_closes_onto_it():
+    recovery = ppr.recover(ring(), {"line": [1]}, repair_h=3, isolation="switches")
+    assert acts(recovery)[4] == (3, "reconnect", "line", 1)
+
+
+def test_lines_that_return_to_a_mesh_together_break_no_limit_on_the_way():
+    recovery = ppr.recover(pn.case14(), {"line": [2, 3, 4]}, repair_h=2)
+    assert recovery.sheet.ac_ok.all()
