@@ -115,9 +115,7 @@ class _Horizon:
             demand, served = self.usual["load", index], self.actual["load", index]
             if load.bus in self.fed and np.abs(served - demand).max() > POWER_TOLERANCE_MW:
                 touched.append(index)
-            # An overstressed grid has to shed somehow, whatever the mode.
-            mode = "continuous" if load.bus in self.fed else shedding
-            if load.bus in self.live and (fault := self._load_fault(load, demand, served, mode)):
+            if load.bus in self.live and (fault := self._load_fault(load, demand, served, shedding)):
                 yield f"load {index} {fault}"
         if touched and not any(map(self._overstressed, self.healthy)):
             yield f"loads {touched} still had the grid but are not served in full"
