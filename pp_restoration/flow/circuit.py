@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from pp_restoration.arrays import Complexes, Flags, Floats, Ints
 from pp_restoration.flow.sharing import DcFlow, Shares
 from pp_restoration.network.grid import Grid
-from pp_restoration.network.topology import components
+from pp_restoration.network.topology import both_ends, components
 
 
 class Readings(NamedTuple):
@@ -33,7 +33,7 @@ class Circuit:
         self.grid = grid
         branches, units = grid.branches, grid.units
         attached = closed & part[branches.node]
-        conducting, ideal = np.asarray(attached.all(axis=1)), branches.z == 0
+        conducting, ideal = both_ends(attached), branches.z == 0
         self.nodes: Ints = np.flatnonzero(part)
         self.branches: Ints = np.flatnonzero(attached.any(axis=1) & ~ideal)
         self.conducting: Flags = conducting[self.branches]

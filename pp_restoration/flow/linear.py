@@ -4,11 +4,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from pp_restoration.arrays import Complexes, Floats, Ints, ratio
 from pp_restoration.flow.circuit import Circuit
 from pp_restoration.flow.solver import Flow, State
+from pp_restoration.network.topology import incidence
 
 # Below this voltage the root of the level is continued as a line, so that a heavy overload still has a gradient.
 _FLOOR_PU = 0.5
@@ -20,15 +20,13 @@ class LinearFlow(Flow):
 
     def __init__(self, circuit: Circuit) -> None:
         super().__init__(circuit)
-        branches, count = circuit.grid.branches, len(circuit.branches)
+        branches = circuit.grid.branches
         series = np.conj(circuit.conducting / branches.z[circuit.branches])
         tap = branches.tap[circuit.branches]
         # Each branch's flow by angle and level at its from end, and at its to end.
         self.slopes = np.column_stack([-1j * series, series / 2 / np.abs(tap) ** 2, 1j * series, -series / 2])
         self.shifted = 1j * series * np.angle(tap)
-        self.incidence = csr_array(
-            (np.tile([1.0, -1.0], count), (np.arange(count).repeat(2), circuit.ends.ravel())), (count, circuit.size)
-        )
+        self.incidence = incidence(circuit.ends, circuit.size)
         self.shunt = circuit.grid.nodes.shunt[circuit.nodes] @ circuit.gather
         np.add.at(self.shunt, circuit.ends, np.conj(circuit.end_shunt))
 

@@ -11,9 +11,7 @@ from pp_restoration.problem.problem import Problem
 
 
 def may_turn_off(problem: Problem) -> Flags:
-    loads = problem.grid.loads
-    free = ~problem.protected[loads.node] & (loads.program == "") & (problem.counted > 0).any(axis=0)
-    return free & (problem.options.shedding != "none")
+    return problem.sheddable & (problem.options.shedding != "none")
 
 
 def needed_at_nodes(problem: Problem) -> Ints:

@@ -8,6 +8,9 @@ from pp_restoration.arrays import Complexes, Flags, Floats, Varying, ratio
 from pp_restoration.flow.limits import Limits, Range
 from pp_restoration.network.grid import Grid
 
+# A flow stays far below this multiple of all powers in the grid together, even with its losses.
+_BEYOND_ALL_POWER = 3
+
 
 @dataclass(frozen=True)
 class Offers(Varying):
@@ -43,7 +46,7 @@ def make_offers(grid: Grid, fed: Flags, limits: Limits, healthy_power: Complexes
         grid.nodes.draw,
         grid.branches.y.ravel(),
     )
-    largest = 3 * sum(float(np.max(np.abs(powers).sum(axis=-1))) for powers in every) + 1
+    largest = _BEYOND_ALL_POWER * sum(float(np.max(np.abs(powers).sum(axis=-1))) for powers in every) + 1
 
     unknown_energy = (units.table == "storage") & ~units.stores
     p_min = np.select([units.is_root, unknown_energy], [limits.p_min, 0], units.p_min)

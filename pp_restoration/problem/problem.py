@@ -89,11 +89,15 @@ class Problem:
         return self if grid is self.grid else replace(self, grid=grid)
 
     @cached_property
+    def sheddable(self) -> Flags:
+        """The loads with demand that neither protection nor a contract keeps on."""
+        loads = self.grid.loads
+        return ~self.protected[loads.node] & (loads.program == "") & (self.counted > 0).any(axis=0)
+
+    @cached_property
     def whole_loads(self) -> Flags:
         """The loads that are on or off for the whole horizon."""
-        loads = self.grid.loads
-        free = ~self.protected[loads.node] & (loads.program == "") & (self.counted > 0).any(axis=0)
-        return free & (self.options.shedding == "whole_loads")
+        return self.sheddable & (self.options.shedding == "whole_loads")
 
     @cached_property
     def untouched(self) -> Topology:
@@ -103,7 +107,7 @@ class Problem:
         return Topology(self.gates.closed, masters, loads_on, ~self.offers.optional, grid.taps.position)
 
     def energised(self, topology: Topology) -> Flags:
-        return reached(self.grid, np.asarray(topology.closed.all(axis=1)), roots(self.grid) | topology.masters)
+        return reached(self.grid, topology.conducting, roots(self.grid) | topology.masters)
 
     def base_dispatch(self, topology: Topology, nodes: Flags) -> tuple[Complexes, Complexes]:
         """Power of every load and unit when those at `nodes` do what they prefer, and all others nothing."""

@@ -57,7 +57,7 @@ def _read(
 
 def _intact(grid: Grid, options: Options) -> Problem:
     gates = read_gates(grid)
-    fed = reached(grid, np.asarray(gates.closed.all(axis=1)), roots(grid))
+    fed = reached(grid, gates.conducting, roots(grid))
     before, linear_before = at_set_points(grid, gates.closed)
     limits = _without_false_ratings(grid, Limits.stated(grid), before).admitting(grid, before)
     linear_limits = limits.admitting(grid, linear_before)
@@ -70,7 +70,7 @@ def with_damage(intact: Problem, grid: Grid, damage: Damage, fed: Flags | None =
     """The problem on `grid`, which is that of `intact` after `damage`. By default all that it energises is `fed`."""
     gates = read_gates(grid)
     if fed is None:
-        fed = reached(grid, np.asarray(gates.closed.all(axis=1)), roots(grid))
+        fed = reached(grid, gates.conducting, roots(grid))
     cut_off = ~fed[grid.units.node] | grid.units.mobile
     after, linear_after = at_set_points(grid, gates.closed)
     limits = _attainable(grid, gates, _as_followers(grid, intact.limits, cut_off), after)
@@ -94,8 +94,8 @@ def with_damage(intact: Problem, grid: Grid, damage: Damage, fed: Flags | None =
 
 def _without_false_ratings(grid: Grid, limits: Limits, healthy: Readings) -> Limits:
     """A gen that holds its voltage at more than its `sn_mva` has no rating there, but a converter's base power."""
-    false = (np.abs(healthy.power) > grid.units.s_max).any(axis=0)
-    return replace(limits, s_max=np.where(false, np.inf, limits.s_max))
+    unrated = (np.abs(healthy.power) > grid.units.s_max).any(axis=0)
+    return replace(limits, s_max=np.where(unrated, np.inf, limits.s_max))
 
 
 def _as_followers(grid: Grid, limits: Limits, cut_off: Flags) -> Limits:
@@ -140,7 +140,7 @@ def _attainable(grid: Grid, gates: Gates, limits: Limits, isolated: Readings) ->
 
 def _sound_parts(grid: Grid, gates: Gates, limits: Limits, readings: Readings) -> Flags:
     """The nodes of those connected parts that keep their limits, within tolerance, in every snapshot."""
-    label, broken = components(grid, np.asarray(gates.closed.all(axis=1))), np.any(np.isnan(readings.vm), axis=0)
+    label, broken = components(grid, gates.conducting), np.any(np.isnan(readings.vm), axis=0)
     attached = np.where(gates.closed[:, 0], grid.branches.node[:, 0], grid.branches.node[:, 1])
     for breach in limits.breaches(grid, np.zeros(len(grid.units), bool), readings).values():
         place = attached if breach.kind.place == "branches" else breach.kind.nodes(grid)[:, 0]
@@ -159,7 +159,7 @@ def only_at(grid: Grid, readings: Readings, nodes: Flags) -> Readings:
 def _check_shared_buses(tables: Tables, grid: Grid) -> None:
     """pandapower cannot hold one bus at two voltages, and our flow shares P between slacks alike in all snapshots."""
     units = grid.units
-    bus = components(grid, read_gates(grid).closed.all(axis=1) & (grid.branches.z == 0))[units.node]
+    bus = components(grid, read_gates(grid).conducting & (grid.branches.z == 0))[units.node]
 
     def refuse(unit: int, column: str, message: str) -> None:
         table = units.table[unit]

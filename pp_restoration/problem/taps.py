@@ -49,7 +49,7 @@ def tap_groups(grid: Grid, gates: Gates) -> list[TapGroup]:
     taps, ends = grid.taps, grid.branches.node
     if not len(taps):
         return []
-    conducts = np.asarray(gates.closed.all(axis=1))
+    conducts = gates.conducting
     terminal = components(grid, conducts & (grid.branches.z == 0))
     members: dict[Hashable, list[int]] = defaultdict(list)
     for tap in np.flatnonzero(taps.highest > taps.lowest).tolist():

@@ -14,7 +14,7 @@ from pp_restoration.network.topology import Topology, components
 from pp_restoration.problem.missing_phases import short_of_a_phase, without_starved_loads
 from pp_restoration.problem.options import Caps
 from pp_restoration.search.score import Scales, Score
-from pp_restoration.search.tuning import NOISE, OPERATION, OPERATIONS_PER_MASTER
+from pp_restoration.search.tuning import NOISE, OPERATION
 
 log = logging.getLogger(__name__)
 
@@ -36,13 +36,8 @@ class Incumbent:
     """Starts as the plan that only isolates the damage, whether or not that holds."""
 
     def __init__(self, evaluator: Evaluator, area: Flags, scales: Scales, caps: Caps) -> None:
-        self.evaluator, self.problem, self.area, self.scales, self.caps = (
-            evaluator,
-            evaluator.problem,
-            area,
-            scales,
-            caps,
-        )
+        self.evaluator, self.problem = evaluator, evaluator.problem
+        self.area, self.scales, self.caps = area, scales, caps
         self.tried: dict[bytes, Candidate] = {}
         self.bound, self.trusts_bounds = 0.0, True
         self.least = np.inf  # the value of the plan that serves most
@@ -65,8 +60,8 @@ class Incumbent:
         if self.value > NOISE or score.masters or score.adjustments or score.cost > 0:
             return False
         dark = (self.area & ~problem.energised(problem.untouched))[problem.grid.loads.node] & (problem.worth > 0)
-        zones = components(problem.grid, np.asarray(problem.gates.closed.all(axis=1)))[problem.grid.loads.node[dark]]
-        return score.operations + OPERATIONS_PER_MASTER * score.masters <= len(set(zones))
+        zones = components(problem.grid, problem.gates.conducting)[problem.grid.loads.node[dark]]
+        return score.operations <= len(set(zones))
 
     @property
     def ceiling(self) -> float:
@@ -95,7 +90,7 @@ class Incumbent:
         connected = without_starved_loads(self.problem, topology)
         dispatch = self.evaluator.evaluate(connected, self.area, self.caps.cost, clock, give_up_early)
         if (short := short_of_a_phase(self.problem, topology) & self.area).any():
-            label = components(self.problem.grid, np.asarray(topology.closed.all(axis=1)))
+            label = components(self.problem.grid, topology.conducting)
             failure = Failure(np.isin(label, label[short]), np.inf, np.ones(self.problem.grid.timeline.size), 0.0)
             dispatch = replace(dispatch, failures=[*dispatch.failures, failure])
         found = Candidate(dispatch, self.scales.score(self.problem, self.area, dispatch.schedule))

@@ -11,10 +11,10 @@ from pp_restoration.problem.problem import Problem
 def is_allowed(problem: Problem, topology: Topology) -> bool:
     """Anchored nodes are on the grid, no node lacks a phase, and no closed branch or master lies on a new loop."""
     grid = problem.grid
-    live = topology.closed.all(axis=1) & problem.energised(topology)[grid.branches.node[:, 0]]
+    live = topology.conducting & problem.energised(topology)[grid.branches.node[:, 0]]
     if (problem.anchored & ~reached(grid, live, roots(grid))).any() or short_of_a_phase(problem, topology).any():
         return False
-    old = live & problem.gates.closed.all(axis=1)
+    old = live & problem.gates.conducting
     return _loops(problem, live, roots(grid) | topology.masters) == _loops(problem, old, roots(grid))
 
 

@@ -128,10 +128,8 @@ def _unit_levers(
     units, offers, (base, low, high) = problem.grid.units, problem.offers, ranges
     p_span, q_span = (high - low).real, (high - low).imag * ~units.keeps_power_factor
     active, reactive = np.zeros((2, *base.shape), LEVER)
-    active["effect"], active["start"] = (
-        p_span * (1 + 1j * periods.mean(offers.q_per_p)),
-        ratio((base - low).real, p_span),
-    )
+    active["effect"] = p_span * (1 + 1j * periods.mean(offers.q_per_p))
+    active["start"] = ratio((base - low).real, p_span)
     active["unpaid"] = np.where(problem.fed_units, active["start"], ratio(np.maximum(-low.real, 0), p_span))
     active["price"], active["generates"] = units.price * p_span, ~units.stores
     reactive["effect"], reactive["start"] = 1j * q_span, ratio((base - low).imag, q_span)

@@ -88,9 +88,8 @@ class Optimiser:
         schedule = join(problem, topology, [best.best.dispatch for best in found]).schedule
         bound = _out_of_reach(problem, self._separate)
         for best in found:
-            dropped, value = (
-                weighted_unserved(problem, schedule, nodes) for nodes in (best.area & problem.fed, best.area)
-            )
+            dropped = weighted_unserved(problem, schedule, best.area & problem.fed)
+            value = weighted_unserved(problem, schedule, best.area)
             # The search bounds unserved energy plus a multiple of the part that is dropped, which is at most all of it.
             both, weight = best.bound * best.scales.energy, best.scales.dropped
             bound += float(np.clip(max(both - weight * dropped, both / (1 + weight)), 0, max(value, 0)))

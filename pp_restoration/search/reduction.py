@@ -17,6 +17,7 @@ from pp_restoration.search.levers import Levers, Ranges, make_levers, unit_range
 from pp_restoration.search.reduced import ARC, LIMIT, LINK, LOOP, NODE, SOURCE, STATE, Reduced
 from pp_restoration.search.score import Scales
 
+# Each sweep gains about a digit.
 _ARM_SWEEPS = 4
 
 
@@ -114,9 +115,8 @@ class Reduction:
         sources["needs"], branches["needs"] = self.dials.option_of[self.sources], -1
         sources["fixed"], sources["movable"] = grid.units.is_root[self.sources], ~grid.units.is_root[self.sources]
         branches["first"], branches["second"] = self.number[grid.branches.node[rows]].T
-        branches["loop"][np.searchsorted(rows, [loop.chord for loop in self.sketch.loops])] = range(
-            len(self.sketch.loops)
-        )
+        chords = [loop.chord for loop in self.sketch.loops]
+        branches["loop"][np.searchsorted(rows, chords)] = range(len(chords))
         branches["movable"] = gates.operable[rows].any(axis=1)
         branches["fixed"] = ~branches["movable"] & (branches["loop"] < 0)
         branches["closing"] = (gates.effort * ~gates.closed)[rows].sum(axis=1)
@@ -139,10 +139,8 @@ class Reduction:
         return arcs
 
     def _limits(self, periods: Periods, rows: Ints, far: Ints) -> Records:
-        share, rating = (
-            periods.highest(self.problem.ac_limits.loading[:, rows]) / 100,
-            self.problem.grid.branches.rating,
-        )
+        share = periods.highest(self.problem.ac_limits.loading[:, rows]) / 100
+        rating = self.problem.grid.branches.rating
         limits = np.zeros(share.shape, LIMIT)
         limits["near"], limits["far"] = (share * rating[rows, 1 - far]) ** 2, (share * rating[rows, far]) ** 2
         return limits
@@ -182,10 +180,8 @@ class Reduction:
         sources["level"] = periods.mean(units.vm_set[:, rows] ** 2)
         sources["least"].real = np.where(units.stores, ranges.low.real, periods.mean(units.p_min))[:, rows]
         sources["least"].imag = periods.mean(units.master_q_min[:, rows])
-        sources["most"].real, sources["most"].imag = (
-            np.minimum(ranges.high.real, periods.mean(units.master_p_max))[:, rows],
-            periods.mean(units.master_q_max[:, rows]),
-        )
+        sources["most"].real = np.minimum(ranges.high.real, periods.mean(units.master_p_max))[:, rows]
+        sources["most"].imag = periods.mean(units.master_q_max[:, rows])
         for source in np.flatnonzero(is_root):
             here = self.feeds[units.node[self.feeds] == units.node[rows[source]]]
             for name, p_mw, q_mvar in (("least", limits.p_min, limits.q_min), ("most", limits.p_max, limits.q_max)):

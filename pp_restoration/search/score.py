@@ -71,7 +71,7 @@ class Scales:
 
     def score(self, problem: Problem, area: Flags, schedule: Schedule) -> Score:
         grid, topology = problem.grid, schedule.topology
-        islands = reached(grid, np.asarray(topology.closed.all(axis=1)), topology.masters)
+        islands = reached(grid, topology.conducting, topology.masters)
         missed, dropped = (weighted_unserved(problem, schedule, nodes) for nodes in (area, area & problem.fed))
         followers = (area & problem.fed)[grid.units.node] & grid.units.in_service & ~roots(grid)
         return Score(

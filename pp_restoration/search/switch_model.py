@@ -30,7 +30,7 @@ class SwitchModel:
     def __init__(
         self, problem: Problem, sketch: Sketch, periods: Periods, scales: Scales, tuning: Tuning, strict: bool
     ) -> None:
-        self.sketch, self.periods, self.tuning = sketch, periods, tuning
+        self.sketch, self.tuning = sketch, tuning
         self.model = pyo.ConcreteModel("restoration")
         self.switching = switching = Switching(self.model, problem, sketch, strict)
         self.program = program = Program(self.model, problem.options.solver)
@@ -38,10 +38,8 @@ class SwitchModel:
         devices = self.add_periods(periods).flow.devices
         percent, marks = 1 / scales.energy, switching.islanded[problem.grid.loads.node]
         self.value = program.linear(devices.objective(unserved=percent, dropped=scales.dropped * percent))
-        self.operations, self.cost = (
-            program.linear(switching.operations),
-            program.linear(devices.objective(cost=1, shed_cost=1)),
-        )
+        self.operations = program.linear(switching.operations)
+        self.cost = program.linear(devices.objective(cost=1, shed_cost=1))
         parts = (
             self.value,
             self.operations,

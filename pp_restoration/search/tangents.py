@@ -11,11 +11,15 @@ from pp_restoration.solvers.program import Program
 _UNUSED = 1e-3
 # A current this close to its rating, squared, may be held back by it.
 _NEAR_RATING = 0.98
+# There an error in the current is one in the load served, so it must be so many times smaller than one in the losses.
+_FINER_AT_A_RATING = 10
+# Smaller losses, and squared currents, are the solver's rounding.
+_NO_LOSS_MW, _NO_CURRENT = 1e-6, 1e-7
 
 
 class Tangents:
     def __init__(self, program: Program, flow: PowerFlow) -> None:
-        self.program, self.flow = program, flow
+        self.flow = flow
         voltage, self.factor = flow.cone_voltage
         self.p, self.q, self.current, self.v = (
             program.columns(items) for items in (flow.p, flow.q, flow.current, voltage)
@@ -43,13 +47,12 @@ class Tangents:
         true = (point * np.conj(power)).real / flow.scale**2
         missing = np.maximum(true - x[self.current], 0)
         losses, uncounted = np.abs(flow.loss) * true, np.abs(flow.loss) * missing
-        allowed = precision * losses.sum(axis=1, keepdims=True) + 1e-6
-        lossy = (uncounted.sum(axis=1, keepdims=True) > allowed) & (
-            uncounted * (losses > 0).sum(axis=1, keepdims=True) > allowed
-        )
-        overloaded = (true > _NEAR_RATING * self.rating * np.clip(voltage, _UNUSED, 1)) & (
-            missing > precision / 10 * true + 1e-7
-        )
+        allowed = precision * losses.sum(axis=1, keepdims=True) + _NO_LOSS_MW
+        # Where too much goes uncounted in all, the arcs that miss more than an equal share of what is allowed.
+        arcs_in_use = (losses > 0).sum(axis=1, keepdims=True)
+        lossy = (uncounted.sum(axis=1, keepdims=True) > allowed) & (uncounted * arcs_in_use > allowed)
+        near_rating = true > _NEAR_RATING * self.rating * np.clip(voltage, _UNUSED, 1)
+        overloaded = near_rating & (missing > precision / _FINER_AT_A_RATING * true + _NO_CURRENT)
         return self._add(lossy | overloaded, point)
 
     def _add(self, wanted: Flags, points: Complexes) -> int:

@@ -78,7 +78,7 @@ def _with_one_less(problem: Problem, topology: Topology) -> Iterator[Topology]:
         closed[row, ends] = gates.closed[row, ends]
         yield _only_where_lit(problem, replace(topology, closed=closed))
     # A transfer can only be left out as a whole.
-    conducts, did = topology.closed.all(axis=1), gates.closed.all(axis=1)
+    conducts, did = topology.conducting, gates.conducting
     pairs = list(product(np.flatnonzero(conducts & ~did), np.flatnonzero(did & ~conducts)))
     for pair in pairs if len(pairs) <= _MOST_PAIRS else ():
         closed = topology.closed.copy()
