@@ -110,17 +110,21 @@ def moved(before, after):
 
 
 def fault_zone(net, outages, may_open=None):
-    """The buses that no switch parts from a damaged bus, line or transformer. By default each operable one may open."""
+    """The buses that no switch parts from a damaged bus, or from a damaged line or transformer that was conducting.
+
+    By default each operable switch may open.
+    """
     may_open = set(operable_switches(net) if may_open is None else may_open)
     tables = {letter: table for table, (letter, _) in _TERMINALS.items()}
     graph = wiring(net)
+    branches = [(table, index) for table in ("line", "trafo", "trafo3w") for index in outages.get(table, [])]
+    damaged = [branch for branch in branches if branch in graph and graph.degree[branch] > 1]
     graph.remove_nodes_from([EARTH, *(("line", index) for index in switchable_lines(net))])
     for switch in net.switch[net.switch.index.isin(may_open)].itertuples():
         if switch.et == "b":
             graph.remove_nodes_from([("switch", switch.Index)])
         else:
             graph.remove_edges_from([((tables[switch.et], switch.element), switch.bus)])
-    damaged = [(table, index) for table in ("line", "trafo", "trafo3w") for index in outages.get(table, [])]
     seeds = [seed for seed in [*damaged, *outages.get("bus", [])] if seed in graph]
     return {node for seed in seeds for node in nx.node_connected_component(graph, seed) if not _is_element(node)}
 
