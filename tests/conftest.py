@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import pytest
@@ -12,6 +13,14 @@ def compiled_search():
     net = feeder([1.0, 1.0])
     add_tie(net, 0, 2, max_mva=1.5)
     ppr.restore(net, {"line": [0]})
+
+
+@pytest.fixture(scope="session", autouse=True)
+def rare_collections(compiled_search):
+    """By default, the garbage collector takes a tenth of the tests' time to walk through the imported libraries."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

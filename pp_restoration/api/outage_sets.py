@@ -11,8 +11,9 @@ from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Floats
 from pp_restoration.errors import Flaw, InputError, suggestion
+from pp_restoration.network.damageable import OUTAGE_TABLES
 from pp_restoration.network.names import find_elements
-from pp_restoration.network.outages import OUTAGE_TABLES, Outages
+from pp_restoration.network.outages import Outages
 from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import state_column
 from pp_restoration.writeback.writing import working_copy

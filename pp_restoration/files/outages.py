@@ -8,8 +8,8 @@ from pp_restoration.errors import RestorationWarning, suggestion
 from pp_restoration.files.numbers import as_index, read_numbers
 from pp_restoration.files.table import Cell, Layout, Table, as_key, as_text, read_table
 from pp_restoration.files.text import FilePath, refusal
+from pp_restoration.network.damageable import OUTAGE_TABLES
 from pp_restoration.network.names import NamedIndex
-from pp_restoration.network.outages import OUTAGE_TABLES
 
 _KEYS = ("table", "index", "name")
 _EXPECTED = "the column 'table', and 'index' or 'name'"

@@ -25,7 +25,8 @@ from pp_restoration.results.front import FrontData
 from pp_restoration.results.plan import Decisions, Origin, PlanData
 from pp_restoration.results.recovery import RecoveryData, RecoveryOrigin, TimedEdits
 from pp_restoration.scenarios.profiles import Scenarios
-from pp_restoration.writeback.edits import Cells, Edits
+from pp_restoration.writeback.cells import Cells
+from pp_restoration.writeback.edits import Edits
 
 FORMAT, VERSION = "pp_restoration", 2
 Saved = PlanData | FrontData | RecoveryData

@@ -54,7 +54,7 @@ class Baseline:
     @cached_property
     def normal(self) -> Flags:
         """The branches that conduct in the normal state."""
-        return np.asarray(self.intact.gates.closed.all(axis=1))
+        return self.intact.gates.conducting
 
     @cached_property
     def graph(self) -> nx.MultiGraph:
@@ -81,7 +81,7 @@ class Baseline:
     ) -> Problem:
         """The problem at `time_h` if nothing has been done before. What is not among `fed` counts as cut off."""
         grid, damage = self.isolated(intact.grid, damaged, time_h)
-        still_fed = fed & reached(grid, np.asarray(read_gates(grid).closed.all(axis=1)), roots(grid))
+        still_fed = fed & reached(grid, read_gates(grid).conducting, roots(grid))
         grid, _ = self.without_late_units(parked(grid), still_fed, time_h)
         return with_damage(intact, grid, damage, still_fed)
 

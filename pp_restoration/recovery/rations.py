@@ -69,7 +69,7 @@ def _money_left(intact: Problem, stages: list[PlannedStage]) -> float | None:
 def _part_of_units(stage: PlannedStage) -> Floats:
     """For each unit the number of its energised part, or -1."""
     grid, topology = stage.problem.grid, stage.schedule.topology
-    part = components(grid, np.asarray(topology.closed.all(axis=1)))
+    part = components(grid, topology.conducting)
     return np.where(stage.problem.energised(topology), part, -1)[grid.units.node]
 
 
@@ -88,7 +88,7 @@ def _wish(stage: PlannedStage) -> tuple[Floats, Floats]:
     problem, grid = stage.problem, stage.problem.grid
     energy = grid.stored_energy(np.arange(len(grid.units)), np.nan_to_num(stage.schedule.output.real))
     drawn = np.nan_to_num(grid.units.e_start - energy.min(axis=0)).clip(min=0)
-    part = components(grid, np.asarray(stage.schedule.topology.closed.all(axis=1)))
+    part = components(grid, stage.schedule.topology.conducting)
     served = grid.timeline.hours @ stage.schedule.served.real * ~problem.fed[grid.loads.node]
     weighted, plain = (
         np.bincount(part[grid.loads.node], mwh, len(part)) for mwh in (served * grid.loads.priority, served)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pp_restoration.errors import Flaw, suggestion
+from pp_restoration.network.damageable import OUTAGE_TABLES
 from pp_restoration.network.names import find_elements
-from pp_restoration.network.outages import OUTAGE_TABLES
 from pp_restoration.network.tables import LARGEST, Tables
 from pp_restoration.recovery.horizon import Horizon
 from pp_restoration.recovery.repairs import DEPOT, Job, Repairs

@@ -45,7 +45,7 @@ class PlannedStage:
     @cached_property
     def on_grid(self) -> Flags:
         grid = self.problem.grid
-        return reached(grid, np.asarray(self.schedule.topology.closed.all(axis=1)), roots(grid))
+        return reached(grid, self.schedule.topology.conducting, roots(grid))
 
     @cached_property
     def supplied(self) -> Flags:

@@ -43,7 +43,7 @@ def start_of(baseline: Baseline, situation: Situation) -> Start:
         # Closing it again only leaves it as it is.
         gates = replace(gates, effort=np.where(as_left.closed & ~gates.closed, 0, gates.effort))
 
-    lit = reached(grid, np.asarray(gates.closed.all(axis=1)), roots(grid))
+    lit = reached(grid, gates.conducting, roots(grid))
     if before is None:
         fed, picked_up, cold, hints = lit, np.zeros_like(lit), ~lit[grid.loads.node], []
     else:

@@ -9,9 +9,8 @@ from pp_restoration.network.tables import Tables
 from pp_restoration.network.topology import roots
 from pp_restoration.recovery.baseline import Baseline
 from pp_restoration.recovery.course import Course
-from pp_restoration.results.explain import named
 from pp_restoration.results.notes import notes
-from pp_restoration.results.words import listing
+from pp_restoration.results.words import listing, named
 from pp_restoration.writeback.dss_source import is_from_opendss
 
 

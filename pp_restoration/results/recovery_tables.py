@@ -5,10 +5,10 @@ import pandas as pd
 
 from pp_restoration.arrays import ratio
 from pp_restoration.checks.ac import AcReport
+from pp_restoration.network.columns import texts
 from pp_restoration.network.tables import Tables
 from pp_restoration.recovery.course import Course
 from pp_restoration.results.checked_course import CheckedCourse
-from pp_restoration.results.figures import texts
 from pp_restoration.results.places import Places
 from pp_restoration.results.recovery import RecoveryData, RecoveryOrigin, TimedEdits
 from pp_restoration.results.recovery_notes import recovery_notes

@@ -9,12 +9,11 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_restoration.arrays import Flags, Floats, ratio
+from pp_restoration.network.columns import texts
 from pp_restoration.network.tables import Tables
 from pp_restoration.recovery.baseline import Baseline
-from pp_restoration.results.explain import named
-from pp_restoration.results.figures import texts
 from pp_restoration.results.interruptions import Interruptions
-from pp_restoration.results.words import counted, listing
+from pp_restoration.results.words import counted, listing, named
 
 HOURS_PER_YEAR = 8760
 INDICES = ("saifi", "saidi_h", "caidi_h", "asai", "maifi", "ens_mwh")
