@@ -12,7 +12,13 @@ from pp_restoration.model.demand_response import add_delayed, add_shiftable
 from pp_restoration.model.devices import Devices, Status
 from pp_restoration.model.exclusions import add_exclusion_binaries, add_relaxed_exclusions
 from pp_restoration.model.fuel import add_fuel, add_reserve
-from pp_restoration.model.generation import add_active_power, add_capabilities, add_master_ratings, add_reactive_power
+from pp_restoration.model.generation import (
+    add_active_power,
+    add_capabilities,
+    add_linear_error,
+    add_master_ratings,
+    add_reactive_power,
+)
 from pp_restoration.model.horizon import Horizon
 from pp_restoration.model.loads import add_demand, add_shedding
 from pp_restoration.model.periods import Periods
@@ -49,6 +55,7 @@ def add_operation(model: Any, switching: Switching, periods: Periods) -> PowerFl
     model.add_component(f"operation_{len(model.component_map(pyo.Block))}", block)
     devices = Devices(block, problem, periods, switching.sketch.area, switching.status)
     add_families(Horizon([devices]), passive=[np.zeros(len(problem.grid.units), bool)])
+    add_linear_error(devices)
     add_master_ratings(devices)
     add_exclusion_binaries(devices)
     return PowerFlow(block, devices, switching)

@@ -58,7 +58,7 @@ class Devices:
         self.present = usable_units(problem.grid) & area[problem.grid.units.node]
         self.fixed: list[Injection] = []
         self.moves: list[Injection] = []
-        # Q that a mean cannot pin down, because power factors differ between the snapshots in it.
+        # Q that the model cannot pin down, as where power factors differ between the snapshots of a mean.
         self.q_play = np.zeros((len(periods), len(area)))
         self.exclusions: list[Rivals] = []
         self.energy: dict[int, Objects] = {}  # of each dispatched storage, scenario by step of the whole horizon

@@ -40,6 +40,17 @@ def add_reactive_power(devices: Devices, which: Flags) -> None:
         devices.move(name, units, rows, room[:, rows], effect, following, **change_rates(devices, rows))
 
 
+def add_linear_error(devices: Devices) -> None:
+    """Where a gen holds its voltage, a model's flow may ask more Q of it than AC does. That must not rule it out."""
+    problem, units = devices.problem, devices.problem.grid.units
+    rows = np.flatnonzero(devices.present & units.regulates & problem.fed_units & ~units.is_root)
+    ac, linear = problem.ac_limits, problem.linear_limits
+    wider = np.zeros((len(ac.q_min), len(rows)))
+    for low, high in ((linear.q_min[:, rows], ac.q_min[:, rows]), (ac.q_max[:, rows], linear.q_max[:, rows])):
+        wider = np.maximum(wider, np.subtract(high, low, where=high > low, out=np.zeros(wider.shape)))
+    np.add.at(devices.q_play.T, units.node[rows], devices.periods.mean(wider).T)
+
+
 def add_master_ratings(devices: Devices) -> None:
     """Eq. 54 for a unit that may become a master, and a polygon around its `sn_mva`."""
     units, offers, masters = devices.problem.grid.units, devices.problem.offers, devices.status.masters

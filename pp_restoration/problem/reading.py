@@ -61,7 +61,7 @@ def _intact(grid: Grid, options: Options) -> Problem:
     before, linear_before = at_set_points(grid, gates.closed)
     limits = _without_false_ratings(grid, Limits.stated(grid), before).admitting(grid, before)
     linear_limits = limits.admitting(grid, linear_before)
-    offers = make_offers(grid, fed[grid.units.node], linear_limits, before.power)
+    offers = make_offers(grid, fed[grid.units.node], _offered(grid, limits, linear_limits), before.power)
     damage = Damage({}, np.zeros(len(grid.nodes), bool), [], grid.nodes.alive & ~fed)
     return Problem(grid, gates, damage, options, offers, fed, fed, before, limits, limits, linear_limits)
 
@@ -83,13 +83,19 @@ def with_damage(intact: Problem, grid: Grid, damage: Damage, fed: Flags | None =
         grid=grid,
         gates=gates,
         damage=replace(damage, dark_before=intact.damage.dark_before),
-        offers=make_offers(grid, ~cut_off, linear_limits, intact.healthy.power),
+        offers=make_offers(grid, ~cut_off, _offered(grid, ac_limits, linear_limits), intact.healthy.power),
         fed=fed,
         protected=fed,
         limits=limits,
         ac_limits=ac_limits,
         linear_limits=linear_limits,
     )
+
+
+def _offered(grid: Grid, ac: Limits, linear: Limits) -> Limits:
+    """A gen may be set to any Q that it offers, and no power flow checks that. So it offers no error of a model."""
+    slack = grid.units.is_root
+    return replace(linear, q_min=np.where(slack, linear.q_min, ac.q_min), q_max=np.where(slack, linear.q_max, ac.q_max))
 
 
 def _without_false_ratings(grid: Grid, limits: Limits, healthy: Readings) -> Limits:

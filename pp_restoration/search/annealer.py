@@ -49,7 +49,7 @@ class Annealer:
             before = best.best
             start = min(map(estimator.live_in, (before.topology, *hints)), key=self._rank)
             live = self.round(start, cooling, effort, clock)
-            if not rounds and self._is_slow and estimator.estimate(live).unserved > NOISE:
+            if not rounds and self.is_slow and estimator.estimate(live).unserved > NOISE:
                 live = self.round(live, tuning.hot, 1.0, clock)
             yield from self._until_it_holds(live, best, clock)
             gain = before.score.total(best.scales.prices) - best.best.score.total(best.scales.prices)
@@ -60,17 +60,16 @@ class Annealer:
             effort = tuning.short_round if best.value <= NOISE else full
 
     @property
-    def _is_slow(self) -> bool:
+    def is_slow(self) -> bool:
         """Whether a dispatch takes longer than a round, so that only a clear gain is worth one."""
         return bool(self.work_per_round > self.tuning.work_per_round)
 
     def _until_it_holds(self, live: Flags, best: Incumbent, clock: Clock) -> Iterator[Topology]:
         """Propose a forest if it is promising. If it fails, propose it without the islands that fail, and mend it."""
         tuning, estimator = self.tuning, self.estimator
-        least_gain = tuning.gain if self._is_slow else 0.0
+        least_gain = tuning.gain if self.is_slow else 0.0
         while self.failures < tuning.most_failures:
-            to_beat = estimator.estimate(estimator.live_in(best.best.topology)).score if best.best.holds else np.inf
-            if self._rank(live) > to_beat - least_gain and best.best.holds:
+            if best.best.holds and self._rank(live) > self._to_beat(best) - least_gain:
                 return
             topology = estimator.topology(live)
             is_new = not best.has_tried(topology)
@@ -83,6 +82,16 @@ class Annealer:
             if (topology.masters & ~sound).sum() == len(tried.dispatch.failures):
                 yield estimator.topology(estimator.live_in(replace(topology, masters=sound)))
             live = self.round(live, tuning.warm, tuning.short_round, clock)
+
+    def _to_beat(self, best: Incumbent) -> float:
+        """The best plan's estimate, which shares the errors of its rivals'. One that failed to mend it says nothing."""
+        found = self.estimator.estimate(self.estimator.live_in(best.best.topology))
+        return best.best.score.total(best.scales.prices) if found.breach else found.score
+
+    def is_surprised_by(self, best: Incumbent) -> bool:
+        """Whether the best plan serves far less than estimated. A dispatch that may shed gives no other sign."""
+        missed = best.value - self.estimator.estimate(self.estimator.live_in(best.best.topology)).unserved
+        return best.best.holds and missed > max(best.scales.tolerance, self.tuning.surprise * best.value)
 
     def _rank(self, live: Flags) -> float:
         found = self.estimator.estimate(live)

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_restoration.arrays import Flags
+from pp_restoration.arrays import Flags, Floats
 from pp_restoration.model.sketch import make_sketch
 from pp_restoration.network.topology import Topology
 from pp_restoration.problem.options import Caps
 from pp_restoration.problem.problem import Problem
 from pp_restoration.search.estimate import Estimate, Prices, estimate, lay_out, load_period, new_bench
 from pp_restoration.search.forest import empty_forest, grow
-from pp_restoration.search.grouping import Probes, group_by_strain
+from pp_restoration.search.grouping import Probes, group_by_price, group_by_strain
 from pp_restoration.search.reduction import Reduction
 from pp_restoration.search.repair import repair
 from pp_restoration.search.scope import Scope
@@ -44,10 +44,18 @@ class Estimator:
 
     def take_in_probes(self) -> None:
         if len(self.net.hours) < len(self.probes) + len(self.groups):
-            net, self.levers = self.reduction.over(self.probes, self.groups)
-            self.net = net._replace(margins=self.net.margins, set_aside=self.net.set_aside)
-            self.bench = new_bench(self.net)
-            self._admit_untouched()
+            self._rebuild()
+
+    def regroup(self, prices: Floats, count: int) -> None:
+        """Group the snapshots by how scarce power was in a dispatch."""
+        self.groups = group_by_price(self.problem, self.sketch.area, count, prices)
+        self._rebuild()
+
+    def _rebuild(self) -> None:
+        net, self.levers = self.reduction.over(self.probes, self.groups)
+        self.net = net._replace(margins=self.net.margins, set_aside=self.net.set_aside)
+        self.bench = new_bench(self.net)
+        self._admit_untouched()
 
     def forget(self) -> None:
         self.bench.verdicts["key"] = 0

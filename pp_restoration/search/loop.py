@@ -73,6 +73,9 @@ class Search:
             # Where the MILP decides, the annealer only gives it a start.
             patience = 1 if self.milp_decides else tuning.patience
             self._try("annealing", self.annealer.proposals(self.best, self.hints, clock, patience), clock)
+            if self.area.probes.possible and not self.milp_decides and self.annealer.is_surprised_by(self.best):
+                self.annealer.estimator.regroup(self.best.best.dispatch.prices, tuning.milp_groups[-1])
+                self._try("annealing", self.annealer.proposals(self.best, (), clock, patience=1), clock)
             self._try("leaving out", leave_out_operations(self.annealer.estimator, self.best, tuning, clock), clock)
             self.cut_short |= self.annealer.hurried
 
@@ -96,6 +99,9 @@ class Search:
             if prover.is_small and self.caps.cost is None and (options.shedding != "continuous" or share == 1):
                 work = max(work, share * tuning.least_work_to_prove)
             self._try("the MILP", prover.proposals(best, work, clock), clock)
+            if not best.is_proven and not self.annealer.is_slow and not clock.expired:
+                self._try("annealing", self.annealer.proposals(best, (), clock, tuning.patience_while_open), clock)
+                self.cut_short |= self.annealer.hurried
         self.cut_short |= prover.hurried or clock.expired
 
     def finish(self, clock: Clock) -> None:

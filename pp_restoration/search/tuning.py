@@ -51,6 +51,7 @@ class Tuning(NamedTuple):
     most_work_per_round: float = 1.5e8  # where a dispatch is so slow that a longer round costs little more
     work_per_dispatched_value: float = 3e3  # a dispatch takes about this per node and snapshot
     patience: int = 3  # rounds without a gain before the plan counts as stalled
+    patience_while_open: int = 4  # more such rounds, once the bound shows that a better plan may exist
     patience_to_prove: int = 20
     rounds_per_patience: int = 4  # caps a long run of small gains
     annealing_share_to_prove: float = 0.1  # of the time; a better plan also shortens the proof
@@ -59,6 +60,7 @@ class Tuning(NamedTuple):
     gain: float = 0.05  # less than this is no reason to go on
     large_gain: float = 0.5  # this late in the search, it shows that the rounds are too short, so they are doubled
     slack: float = 0.05  # the estimate's usual error: a plan with an operation less is dispatched if it is this close
+    surprise: float = 0.25  # if the estimate misses this share of what a plan leaves unserved, its groups are poor
     most_failures: int = 25  # dispatches that fail before a proposer gives up
     repeated_failure: float = 0.25  # what one counts for that needs no new dispatch
     first_margin: float = 0.003  # on the load of a tree that failed, where no probe explains why; it then doubles
