@@ -1,6 +1,6 @@
 """Plan 2,000 seeded outages on the public nets, each twice, and judge every plan by the tests' own checker.
 
-    python -m benchmarks.survey [--share 1] [--time-limit-s 10] [--jobs 2] [--rows FILE] [NET | NET:CASE ...]
+    python -m benchmarks.survey [--share 1] [--time-limit-s 20] [--jobs 2] [--rows FILE] [NET | NET:CASE ...]
 
 `--share` takes only the first part of each net's cases. `--rows` keeps a row for each case, and resumes from them.
 """
@@ -55,6 +55,9 @@ def compare(case: Case, time_limit_s: float) -> dict[str, Any]:
     tight, free = (plan_for(case, run, time_limit_s) for run in (case.tight, case.free))
     faults = [f"tight: {fault}" for fault in faults_of(case, case.tight, tight)[:_FAULTS_KEPT]]
     faults += [f"free: {fault}" for fault in faults_of(case, case.free, free)[:_FAULTS_KEPT]]
+    runs = [_figures(plan) for plan in (tight, free)]
+    if faults:  # The value of a plan that does not hold says nothing.
+        return {"faults": faults, "runs": runs}
     at_stake = max(_at_stake(tight), _at_stake(free))
     least = min(tight.weighted_unserved_mwh, free.weighted_unserved_mwh)
     margin = BOUND_TOLERANCE * at_stake
@@ -64,7 +67,7 @@ def compare(case: Case, time_limit_s: float) -> dict[str, Any]:
         "faults": faults,
         "false_bound": bool(free.lower_bound > least + margin or beats_tight_bound),
         "worse_by": (free.weighted_unserved_mwh - tight.weighted_unserved_mwh) / at_stake,
-        "runs": [_figures(plan) for plan in (tight, free)],
+        "runs": runs,
     }
 
 
@@ -93,7 +96,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("nets", nargs="*", default=list(survey_cases.CASES), metavar="NET")
     parser.add_argument("--share", type=float, default=1)
-    parser.add_argument("--time-limit-s", type=float, default=10)
+    parser.add_argument("--time-limit-s", type=float, default=20)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--rows", type=Path)
     given = parser.parse_args()
