@@ -116,11 +116,21 @@ def _dispatched(course: Course, give_up_early: bool = True) -> Course:
     """Without a time limit, since the stages are of no use until they are dispatched together."""
     lasting = [stage for stage in course.stages if stage.lasts]
     budget = lasting[0].problem.options.max_cost
-    found = dispatch_stages(
-        [Stage(s.problem, s.schedule.topology) for s in lasting], budget, Clock(None), give_up_early
-    )
+    found = dispatch_stages(_with_storage_tracked(lasting), budget, Clock(None), give_up_early)
     stages = [replace(s, schedule=d.schedule, holds=not d.failures) for s, d in zip(lasting, found, strict=True)]
     return replace(course, stages=stages + course.stages[len(lasting) :])
+
+
+def _with_storage_tracked(stages: list[PlannedStage]) -> list[Stage]:
+    """Storage that a later stage counts on must not run down unseen on its own schedule, so it is dispatched before."""
+    units, tracked = stages[0].problem.grid.units, []
+    dispatched = np.array([stage.schedule.topology.units_on & units.stores for stage in stages])
+    for number, stage in enumerate(stages):
+        has_energy = (units.e_start > units.e_min) | dispatched[:number].any(axis=0)
+        drains = has_energy & (stage.problem.offers.otherwise.real > 0).any(axis=0)
+        units_on = stage.schedule.topology.units_on | (drains & dispatched[number:].any(axis=0))
+        tracked.append(Stage(stage.problem, replace(stage.schedule.topology, units_on=units_on)))
+    return tracked
 
 
 def _tidied(course: Course, prone_to_cold: Flags) -> Course:

@@ -17,7 +17,7 @@ from pp_restoration.results import explain
 from pp_restoration.results.bottlenecks.find import find_bottlenecks
 from pp_restoration.results.bottlenecks.table import bottleneck_table
 from pp_restoration.results.figures import Figures
-from pp_restoration.results.notes import notes
+from pp_restoration.results.notes import notes, why_it_fails
 from pp_restoration.results.phase_words import phase_notes
 from pp_restoration.results.places import Places
 from pp_restoration.results.plan import Decisions, Headline, Origin, PlanData, Summary
@@ -123,7 +123,12 @@ def assemble(
         step_h=float(grid.timeline.step_h),
         peak_step=peak_step,
         peak_scenario=peak_scenario,
-        notes=[*notes(figures.tables, problem, schedule), *phase_notes(net, problem, schedule, phases), *replay_notes],
+        notes=[
+            *([] if optimum.holds else why_it_fails(problem)),
+            *notes(figures.tables, problem, schedule),
+            *phase_notes(net, problem, schedule, phases),
+            *replay_notes,
+        ],
         ac=ac,
         switching=switching_table(sequence, places),
         sheet=switching_sheet(sequence, places),

@@ -38,6 +38,16 @@ def notes(tables: Tables, problem: Problem, schedule: Schedule) -> list[str]:
     ]
 
 
+def why_it_fails(problem: Problem) -> list[str]:
+    """For a plan that does not hold."""
+    if problem.options.shedding != "none" or not (problem.fed & ~problem.protected).any():
+        return []
+    return [
+        "The remaining grid cannot carry all its customers, and no switching was found that relieves it. "
+        'With shedding="whole_loads" or "continuous", the plan may shed load instead.'
+    ]
+
+
 def _before_the_outage(tables: Tables, problem: Problem) -> Iterator[str]:
     grid, units, time = problem.grid, problem.grid.units, problem.grid.timeline
     unsolved = _unsolved(problem)

@@ -18,6 +18,7 @@ from tests.support.nets import (
     same_tables,
     set_cells,
 )
+from tests.support.recoveries import checked_recover
 
 
 def near(values):
@@ -137,6 +138,18 @@ def test_a_battery_is_not_counted_on_twice():
     assert ppr.recover(net, {"line": [0, 1]}, repair_h=repair_h).unserved_mwh == near(1)
     whole = ppr.recover(net, {"line": [0, 1]}, repair_h=repair_h, shedding="none")
     assert (whole.unserved_mwh, whole.ac.ok) == (near(2), True)
+
+
+def test_a_battery_does_not_run_down_on_its_own_schedule_before_it_is_needed():
+    """From hour 2 the cold load takes 0.9 MW of it for an hour. Left alone, it would be empty by then."""
+    net = feeder([0.0, 1.0], max_mva=0.6, **LOSSLESS)
+    add_tie(net, 1, 2, **LOSSLESS)
+    net.switch["switching_h"] = 2.0
+    net.load["cold_load_factor"] = 1.5
+    add_battery(net, 1, 1.0, 1.0, 100.0, p_mw=-0.5)
+    recovery = checked_recover(net, {"line": [1]}, repair_h=3)
+    assert recovery.unserved_mwh == near(2)
+    assert recovery.state_of_charge.e_mwh.iloc[0] >= 0.9 - 2e-3
 
 
 def test_a_load_waits_until_another_is_no_longer_cold():

@@ -1,11 +1,14 @@
 """The annealer and the relaxation, without the MILP that decides small cases, against enumeration."""
 
+import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
 from pp_restoration.search import tuning
+from pp_restoration.search.estimate import Estimate
+from pp_restoration.search.estimator import Estimator
 from tests.support.enumeration import Enumeration
-from tests.support.nets import LOSSLESS, add_tie, feeder
+from tests.support.nets import LOSSLESS, add_line, add_tie, feeder, profile
 from tests.support.promises import checked_restore
 from tests.support.random_nets import random_case
 
@@ -43,3 +46,46 @@ def test_a_side_arm_that_is_lumped_still_sheds(monkeypatch, shedding, unserved_m
     net = feeder([1.0, 0.5, 0.5, 0.5, 0.5], **LOSSLESS)
     add_tie(net, 0, 1, max_mva=1.75, **LOSSLESS)
     assert checked_restore(net, {"line": [0]}, shedding=shedding).unserved_mwh == pytest.approx(unserved_mwh, abs=2e-3)
+
+
+def test_a_peak_on_the_neighbouring_feeder_is_found_although_the_mean_hides_it():
+    """One closing to the neighbour fits on average, but sheds 0.5 MW at its peaks. Two closings serve all."""
+    net = feeder([1.0], **LOSSLESS)
+    neighbour = pp.create_bus(net, 20.0)
+    pp.create_load(net, neighbour, 1.0)
+    add_line(net, 0, neighbour, max_mva=2.5, **LOSSLESS)
+    add_tie(net, neighbour, 1, **LOSSLESS)
+    add_line(net, 0, 1, switches=[0, 1], closed=False, **LOSSLESS)
+    plan = checked_restore(net, {"line": [0]}, profiles=profile(load={1: [2.0, 0.0, 2.0, 0.0]}))
+    assert plan.unserved_mwh == pytest.approx(0, abs=1e-6)
+    assert plan.switch_operations == 2
+
+
+def overstressed():
+    """Without line 0, its twin of 1.5 MVA is left with two loads of 1 MW."""
+    net = feeder([1.0, 1.0], max_mva=1.5, **LOSSLESS)
+    add_line(net, 0, 1, max_mva=1.5, **LOSSLESS)
+    return net
+
+
+def test_a_repair_that_fails_on_the_best_plan_does_not_keep_a_better_one_out(monkeypatch):
+    estimate = Estimator.estimate
+
+    def fails_and_sheds_nothing(self, live):
+        untouched = (live == self.live_in(self.problem.untouched)).all()
+        return Estimate(0.0, 0.0, 1.0, 0.0) if untouched else estimate(self, live)
+
+    monkeypatch.setattr(Estimator, "estimate", fails_and_sheds_nothing)
+    net = overstressed()
+    add_tie(net, 0, 2, **LOSSLESS)
+    assert checked_restore(net, {"line": [0]}).unserved_mwh == pytest.approx(0, abs=1e-6)
+
+
+def test_an_overload_that_no_switch_relieves_names_the_way_out():
+    net = overstressed()
+    net.switch["operable"] = False
+    with pytest.warns(ppr.RestorationWarning, match="No plan was found"):
+        plan = ppr.restore(net, {"line": [0]}, shedding="none", write_to_net=False)
+    assert plan.status == "infeasible"
+    assert 'shedding="whole_loads"' in plan.notes[0]
+    assert checked_restore(net, {"line": [0]}, shedding="whole_loads").unserved_mwh == pytest.approx(1.0)

@@ -157,6 +157,17 @@ def _restless_units(net, stretches):
                 yield f"{table} {index} does not stay where it was sent"
 
 
+def _as_far_as_it_lasts(storage, generated_mwh, own_schedule):
+    """A schedule of its own uses up the energy, but where that runs out is its owner's concern and not the plan's."""
+    counted = generated_mwh.copy()
+    for stretch in np.flatnonzero(own_schedule):
+        before = np.append(0.0, counted[:stretch])
+        left, after = schedules.stored_energy(storage, np.append(before, counted[stretch]), 1.0)[-2:]
+        reached = np.clip(after, min(wiring.cell(storage, "min_e_mwh", 0.0), left), max(storage.max_e_mwh, left))
+        counted[stretch] *= (reached - left) / (after - left) if abs(after - left) > 0 else 0.0
+    return counted
+
+
 def _energy_faults(net, stretches, fed):
     hours = np.array([stretch.hours for stretch in stretches])
 
@@ -166,8 +177,8 @@ def _energy_faults(net, stretches, fed):
     for index, storage in net.storage.iterrows():
         power = generated_mw("storage", index)
         set_points = [-s.healthy.net.storage.p_mw[index] * s.healthy.net.storage.scaling[index] for s in stretches]
-        as_before = storage.bus in fed and np.allclose(power, set_points)
-        if not as_before and (fault := schedules.energy_fault(storage, power * hours, 1.0)):
+        as_before = np.isclose(power, set_points) & (storage.bus in fed)
+        if fault := schedules.energy_fault(storage, _as_far_as_it_lasts(storage, power * hours, as_before), 1.0):
             yield f"storage {index} {fault}"
     for table in ("gen", "sgen"):
         for index, unit in net[table][column(net[table], "fuel_mwh", np.inf) < np.inf].iterrows():
