@@ -17,6 +17,8 @@ from pp_restoration.recovery.stage import PlannedStage, Posting, Ration, Situati
 Rationing = Callable[[float, list[PlannedStage]], Ration]
 # A stage may take this many times its even share of the time left, since most need far less.
 _TIME_SHARES = 3
+# But never all of it, since even the last stage may have to be planned again.
+_MOST_OF_THE_TIME = 0.6
 
 
 class Walk:
@@ -79,7 +81,7 @@ class Walk:
         """A stage ends with the next event. Which that is depends on its plan, so it may be planned again."""
         start_h, horizon = situation.start_h, self.horizon
         ahead = len({time_h for time_h in (*self.repaired_h, *self.ready_h) if start_h < time_h < horizon.end_h})
-        clock = clock.share(min(_TIME_SHARES / (ahead + 1), 1))
+        clock = clock.share(min(_TIME_SHARES / (ahead + 1), _MOST_OF_THE_TIME))
 
         def until(end_h: float) -> PlannedStage:
             return self.planner.plan(situation, horizon, end_h if end_h < math.inf else start_h, hold_until_h, clock)

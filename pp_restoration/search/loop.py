@@ -60,10 +60,15 @@ class Search:
         )
 
     @cached_property
-    def milp_decides(self) -> bool:
-        """Whether the area is so small that the MILP is left to finish. Without a bound to gain, it must be smaller."""
+    def milp_helps(self) -> bool:
+        """Whether the area is so small that the MILP finds plans. Without a bound to gain, it must be smaller."""
         prover, few = self.area.prover, self.area.nodes.sum() <= self.tuning.tiny_nodes
         return bool(prover.is_small and prover.is_chronological and (self.with_bound or few))
+
+    @cached_property
+    def milp_decides(self) -> bool:
+        """Whether it is also left to finish."""
+        return self.milp_helps and self.area.scope.loops <= self.tuning.small_loops
 
     def find(self, clock: Clock) -> None:
         """Anneal until the plan has stalled."""
@@ -92,7 +97,7 @@ class Search:
             self._try("annealing", self.annealer.proposals(best, (), early, tuning.patience_to_prove), clock)
         if self.milp_decides or options.prove or options.method == "direct":
             self._try("the MILP", prover.proposals(best, math.inf, clock), clock)
-        elif self.with_bound:
+        elif self.with_bound or self.milp_helps:
             work = self.annealer.work + self.annealer.work_per_dispatch * len(best.tried)
             # Where load is firm, only branching closes the gap. And a grid of one small area is a small case.
             # Under a budget, as in each search of a front, branching takes several times as long.

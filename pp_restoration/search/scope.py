@@ -4,7 +4,7 @@ import numpy as np
 
 from pp_restoration.arrays import Flags, Floats
 from pp_restoration.model.sketch import side_arms
-from pp_restoration.network.topology import live_parts, roots
+from pp_restoration.network.topology import components, live_parts, roots
 from pp_restoration.problem.problem import Problem
 
 # Tells a node that may be darkened, but has no load, from one that must stay lit.
@@ -24,6 +24,8 @@ class Scope:
         grid, self.area = problem.grid, area
         self.ends = grid.branches.node
         self.operable = problem.gates.operable.any(axis=1) & area[self.ends].any(axis=1)
+        closed = problem.gates.conducting & area[self.ends].all(axis=1)
+        self.loops = int(closed.sum() - area.sum()) + len(np.unique(components(grid, closed)[area]))
         sources = np.isin(np.arange(len(area)), grid.units.node[roots(grid) | problem.candidates])
         size = np.bincount(grid.loads.node, np.abs(grid.loads.demand).max(axis=0), len(area)) + _NO_LOAD_MVA
         behind = size * ~problem.protected

@@ -74,6 +74,7 @@ class Tuning(NamedTuple):
 
     small_links: int = 45  # up to this many switches, and this many nodes, the MILP decides
     small_nodes: int = 1000
+    small_loops: int = 8  # with more closed loops its flows are too loose, and it can branch for minutes in vain
     tiny_nodes: int = 40  # only this few are tiny, or left to the MILP where no bound is asked for
     tiny_links: int = 16  # up to this many switches times snapshots, it decides exactly, and also the fewest operations
     few_snapshots: int = 6  # up to this many are not worth grouping
