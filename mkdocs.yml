@@ -126,5 +126,6 @@ nav:
       - explanation/three-phase.md
       - explanation/timeseries.md
       - explanation/limits.md
+      - explanation/survey.md
       - explanation/performance.md
       - explanation/studies.md

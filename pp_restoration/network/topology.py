@@ -56,6 +56,11 @@ class Gates:
         """Branches that conduct or can be made to."""
         return both_ends(self.closed | self.operable)
 
+    def opened(self, closed: Flags, branches: Flags) -> Flags:
+        """The branch ends as in `closed`, with each of `branches` opened by one operation."""
+        first_end = np.arange(2) == self.operable.argmax(axis=1)[:, None]
+        return closed & ~(branches[:, None] & (first_end | self.together[:, None]))
+
     def only(self, branches: Flags) -> Self:
         """Lock all but `branches`."""
         return replace(self, operable=self.operable & branches[:, None], together=self.together & branches)

@@ -80,5 +80,4 @@ def held_back(grid: Grid, gates: Gates, closed: Flags, returned: Flags, lit: Fla
     block = components(grid, on & ~can_open)
     lit_ends = np.isin(block, [*block[lit], *block[grid.units.node[roots(grid)]]])[grid.branches.node]
     opened = on & can_open & (returned | (lit_ends[:, 0] != lit_ends[:, 1]))
-    first_end = np.arange(2) == gates.operable.argmax(axis=1)[:, None]
-    return closed & ~(opened[:, None] & (first_end | gates.together[:, None]))
+    return gates.opened(closed, opened)

@@ -17,6 +17,7 @@ from pp_restoration.search.grouping import Probes
 from pp_restoration.search.incumbent import Incumbent
 from pp_restoration.search.meshes import whole_meshes
 from pp_restoration.search.prover import Prover
+from pp_restoration.search.retreat import retreats
 from pp_restoration.search.scope import Scope
 from pp_restoration.search.score import Scales
 from pp_restoration.search.tidying import leave_out_operations, light_by_one_closing
@@ -111,6 +112,9 @@ class Search:
 
     def finish(self, clock: Clock) -> None:
         """See that every operation earns its place, and that none is missing."""
+        if not self.best.best.holds:
+            # A plan that holds is worth overrunning the time limit for.
+            self._try("retreating", retreats(self.best, self.hints), Clock(None))
         if not self.best.is_perfect and not clock.expired:
             estimator = self.annealer.estimator
             estimator.take_in_probes()

@@ -89,3 +89,8 @@ def test_an_overload_that_no_switch_relieves_names_the_way_out():
     assert plan.status == "infeasible"
     assert 'shedding="whole_loads"' in plan.notes[0]
     assert checked_restore(net, {"line": [0]}, shedding="whole_loads").unserved_mwh == pytest.approx(1.0)
+
+
+def test_without_time_to_search_an_overloaded_grid_still_gets_a_plan_that_holds():
+    plan = checked_restore(overstressed(), {"line": [0]}, shedding="none", time_limit_s=0)
+    assert plan.status == "time_limit"
