@@ -177,7 +177,7 @@ def _energy_faults(net, stretches, fed):
     for index, storage in net.storage.iterrows():
         power = generated_mw("storage", index)
         set_points = [-s.healthy.net.storage.p_mw[index] * s.healthy.net.storage.scaling[index] for s in stretches]
-        as_before = np.isclose(power, set_points) & (storage.bus in fed)
+        as_before = np.isclose(power, set_points) & [storage.bus in fed or not s.damaged for s in stretches]
         if fault := schedules.energy_fault(storage, _as_far_as_it_lasts(storage, power * hours, as_before), 1.0):
             yield f"storage {index} {fault}"
     for table in ("gen", "sgen"):
