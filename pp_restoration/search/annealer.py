@@ -12,6 +12,7 @@ from pp_restoration.clock import Clock
 from pp_restoration.dispatch.result import Dispatch
 from pp_restoration.network.topology import Topology
 from pp_restoration.search.anneal import BREACH_IN_RANK, Spell, Walk, anneal
+from pp_restoration.search.estimate import Estimate
 from pp_restoration.search.estimator import Estimator
 from pp_restoration.search.forest import empty_forest
 from pp_restoration.search.incumbent import Incumbent
@@ -85,13 +86,16 @@ class Annealer:
 
     def _to_beat(self, best: Incumbent) -> float:
         """The best plan's estimate, which shares the errors of its rivals'. One that failed to mend it says nothing."""
-        found = self.estimator.estimate(self.estimator.live_in(best.best.topology))
+        found = self._estimate_of(best)
         return best.best.score.total(best.scales.prices) if found.breach else found.score
 
     def is_surprised_by(self, best: Incumbent) -> bool:
         """Whether the best plan serves far less than estimated. A dispatch that may shed gives no other sign."""
-        missed = best.value - self.estimator.estimate(self.estimator.live_in(best.best.topology)).unserved
+        missed = best.value - self._estimate_of(best).unserved
         return best.best.holds and missed > max(best.scales.tolerance, self.tuning.surprise * best.value)
+
+    def _estimate_of(self, best: Incumbent) -> Estimate:
+        return self.estimator.estimate(self.estimator.live_in(best.best.topology))
 
     def _rank(self, live: Flags) -> float:
         found = self.estimator.estimate(live)

@@ -31,7 +31,7 @@ def whole_meshes(estimator: Estimator, best: Incumbent, tuning: Tuning, clock: C
 def _dark_meshes(best: Incumbent) -> Iterator[Flags]:
     """The dark zones with at least as many closed branches as nodes."""
     problem = best.problem
-    closed = np.asarray(problem.gates.closed.all(axis=1))
+    closed = problem.gates.conducting
     zone, dark = components(problem.grid, closed), best.area & ~problem.energised(problem.untouched)
     nodes = np.bincount(zone[dark], minlength=len(zone))
     branches = np.bincount(zone[problem.grid.branches.node[closed, 0]], minlength=len(zone))
